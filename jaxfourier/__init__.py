@@ -1,0 +1,11 @@
+"""Option prices from characteristic functions.
+
+A model, a market, a contract and a method meet in `price`. The names in `__all__` are
+the whole public interface; every submodule is private.
+"""
+
+import lazy_loader
+
+# Names load on first use, so that `jaxfourier --help` answers without importing JAX.
+# They are listed in __init__.pyi.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""Tuned array routines. They know nothing of models, markets or contracts."""

@@ -1,0 +1,188 @@
+"""Complex exp, log and sqrt in real polynomial arithmetic.
+
+XLA's CPU versions call the C library once per element, which also stops the loop
+around them from being vectorised. These are accurate to a few units in the last place
+of the modulus, and their derivative rules reuse the value. Moduli must lie within the
+square root of the dtype's range.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+_SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
+_COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(12)]
+_EXPM1 = [1 / math.factorial(n + 1) for n in range(13)]
+_ATANH = [1 / (2 * n + 1) for n in range(11)]
+_ATAN = [(-1) ** n / (2 * n + 1) for n in range(13)]
+
+# 3.140625 has eight bits, so its product with the number of half turns is exact.
+_PI_HEAD, _PI_TAIL = 3.140625, 9.676535897932385e-4
+
+
+def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
+    """Evaluate a polynomial, lowest power first, unrolled so that it fuses."""
+    total = coefficients[-1] * x
+    for coefficient in coefficients[-2:0:-1]:
+        total = (total + coefficient) * x
+    return total + coefficients[0]
+
+
+def keep(values: Array) -> Array:
+    """Compute this once. XLA would otherwise repeat cheap arithmetic in every consumer."""
+    if jax.__version_info__ >= (0, 12):
+        return lax.optimization_barrier(values)
+    # Older versions drop the barrier before they fuse, but cannot fuse through a branch.
+    return lax.cond(lax.optimization_barrier(True), lambda kept: kept, jnp.negative, values)
+
+
+def weighted_sums(weights: Array, terms: Array) -> Array:
+    """Sum the last axis of `terms` with each row of weights. Faster than `sum` on a CPU."""
+    return jnp.tensordot(weights, terms, (1, terms.ndim - 1), precision="highest")
+
+
+def squared_modulus(z: Array) -> Array:
+    """|z|^2."""
+    return z.real * z.real + z.imag * z.imag
+
+
+def scale(z: Array, factor: Array | float) -> Array:
+    """A complex times a real, in two products instead of four."""
+    return lax.complex(z.real * factor, z.imag * factor)
+
+
+def times_i(z: Array) -> Array:
+    """i z, without a product."""
+    return lax.complex(-z.imag, z.real)
+
+
+@jax.custom_jvp
+def reciprocal(z: Array) -> Array:
+    """1 / z."""
+    return scale(z.conj(), 1 / squared_modulus(z))
+
+
+@reciprocal.defjvp
+def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = reciprocal(*primals)
+    return value, -(value * value) * tangents[0]
+
+
+def _half_angle(angle: Array) -> tuple[Array, Array]:
+    """Cosine and sine of half the angle, up to a common sign."""
+    half = 0.5 * angle
+    turns = jnp.floor(half * (1 / math.pi) + 0.5)
+    # Beyond 1 / eps the angle has no digits left; the clamp keeps the modulus at one.
+    rest = lax.clamp(-1.6, (half - turns * _PI_HEAD) - turns * _PI_TAIL, 1.6)
+    square = rest * rest
+    return polynomial(_COSINE, square), rest * polynomial(_SINE, square)
+
+
+def cis(angle: Array) -> Array:
+    """e^(i angle), for a real angle."""
+    cosine, sine = _half_angle(angle)
+    return lax.complex(1 - 2 * sine * sine, 2 * sine * cosine)
+
+
+@jax.custom_jvp
+def exp(z: Array) -> Array:
+    """e^z."""
+    return scale(cis(z.imag), jnp.exp(z.real))
+
+
+@exp.defjvp
+def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = exp(*primals)
+    return value, value * tangents[0]
+
+
+@jax.custom_jvp
+def expm1(z: Array) -> Array:
+    """e^z - 1, accurate near zero."""
+    x = z.real
+    cosine, sine = _half_angle(z.imag)
+    size = jnp.exp(x)
+    growth = jnp.where(jnp.abs(x) < 0.35, x * polynomial(_EXPM1, x), size - 1)
+    return lax.complex(growth - size * (2 * sine * sine), size * (2 * sine * cosine))
+
+
+@expm1.defjvp
+def _expm1_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = expm1(*primals)
+    return value, (value + 1) * tangents[0]
+
+
+def _real_log(x: Array, x_minus_one: Array) -> Array:
+    """ln x, given x - 1 as well for accuracy near one."""
+    info = jnp.finfo(x.dtype)
+    integer = jnp.dtype(f"int{info.bits}")
+    bits = lax.bitcast_convert_type(x, integer)
+    root_half = lax.bitcast_convert_type(jnp.asarray(math.sqrt(0.5), x.dtype), integer)
+    power = (bits - root_half) >> info.nmant
+    mantissa = lax.bitcast_convert_type(bits - (power << info.nmant), x.dtype)
+    excess = jnp.where(power == 0, x_minus_one, mantissa - 1)
+    ratio = excess / (2 + excess)
+    value = power.astype(x.dtype) * math.log(2) + 2 * ratio * polynomial(_ATANH, ratio * ratio)
+    return jnp.where(x == 0, -jnp.inf, jnp.where(x < jnp.inf, value, x))
+
+
+def _argument(x: Array, y: Array) -> Array:
+    """atan2(y, x)."""
+    low, high = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
+    # Rotate by the nearest multiple of pi / 8, which leaves |tangent| < 0.2.
+    first, second = low > 0.1989 * high, low > 0.6682 * high
+    pivot = jnp.where(second, 1, first.astype(x.dtype) * math.tan(math.pi / 8))
+    tangent = (low - pivot * high) / jnp.where(high == 0, 1, high + pivot * low)
+    angle = (first.astype(x.dtype) + second.astype(x.dtype)) * (math.pi / 8)
+    angle += tangent * polynomial(_ATAN, tangent * tangent)
+    angle = jnp.where(abs(y) > abs(x), math.pi / 2 - angle, angle)
+    angle = jnp.where(x < 0, math.pi - angle, angle)
+    return jnp.where(y < 0, -angle, angle)
+
+
+@jax.custom_jvp
+def log1p(z: Array) -> Array:
+    """The principal ln(1 + z), accurate near zero."""
+    x, y = z.real, z.imag
+    size = _real_log((1 + x) ** 2 + y * y, x * (2 + x) + y * y)
+    return lax.complex(0.5 * size, _argument(1 + x, y))
+
+
+@log1p.defjvp
+def _log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return log1p(*primals), reciprocal(1 + primals[0]) * tangents[0]
+
+
+@jax.custom_jvp
+def sqrt(z: Array) -> Array:
+    """The principal square root."""
+    x, y = z.real, z.imag
+    large = jnp.sqrt(0.5 * (jnp.sqrt(squared_modulus(z)) + abs(x)))
+    small = 0.5 * abs(y) / jnp.where(large == 0, 1, large)
+    real, imaginary = jnp.where(x < 0, small, large), jnp.where(x < 0, large, small)
+    return lax.complex(real, jnp.where(y < 0, -imaginary, imaginary))
+
+
+@sqrt.defjvp
+def _sqrt_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = sqrt(*primals)
+    return value, scale(reciprocal(value), 0.5) * tangents[0]
+
+
+def log1p_ratio(z: Array) -> Array:
+    """ln(1 + z) / z, smooth through zero."""
+    small = squared_modulus(z) < 1e-8
+    near, far = jnp.where(small, z, 0), jnp.where(small, 1, z)
+    series = polynomial([(-1) ** n / (n + 1) for n in range(4)], near)
+    return jnp.where(small, series, log1p(far) * reciprocal(far))
+
+
+def expm1_ratio(z: Array) -> Array:
+    """(e^z - 1) / z, smooth through zero."""
+    small = squared_modulus(z) < 1e-4
+    near, far = jnp.where(small, z, 0), jnp.where(small, 1, z)
+    return jnp.where(small, polynomial(_EXPM1[:7], near), expm1(far) * reciprocal(far))

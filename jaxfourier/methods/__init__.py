@@ -1,0 +1,1 @@
+"""One way to invert a characteristic function a file."""

@@ -1,0 +1,178 @@
+"""What a model is: a characteristic function, and what may be declared about it."""
+
+import abc
+import dataclasses
+import functools
+import inspect
+import math
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..kernels.analytic import analytic_interval
+from ..validation import FINITE, Domain, Numbers, as_floats, is_traced, unknown_name
+
+
+class Parameter(NamedTuple):
+    """A field's valid values, and the range in which calibration looks for starts."""
+
+    domain: Domain = FINITE
+    typical: tuple[float, float] | None = None
+
+
+def parameter(
+    minimum: float = -math.inf,
+    maximum: float = math.inf,
+    *,
+    strict: bool = False,
+    typical: tuple[float, float] | None = None,
+) -> Any:
+    """Declare a model field with its valid range: `sigma: float = parameter(0.0)`.
+
+    Pricing refuses values outside the range, and calibration stays inside it. `strict`
+    excludes the ends. `typical` is where calibration from the class looks for starts.
+    """
+    return eqx.field(metadata={"parameter": Parameter(Domain(minimum, maximum, strict), typical)})
+
+
+@functools.cache
+def parameters(kind: type["Model"]) -> dict[str, Parameter]:
+    """The fields of a model class that are not static, in order."""
+    return {
+        field.name: field.metadata.get("parameter", Parameter())
+        for field in dataclasses.fields(kind)
+        if not field.metadata.get("static")
+    }
+
+
+class Model(eqx.Module):
+    """Base class of models. Declare fields and write `log_cf`; the rest is optional.
+
+    A model is an immutable pytree. Fields that are not numbers need
+    `equinox.field(static=True)`. Fields with a leading axis make a batch for `price_batch`.
+    """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # What a parent declared of its own formula says nothing of a new one.
+        if {"log_cf", "exponent"} & vars(cls).keys():
+            for name in {"moment_range", "rebound"} - vars(cls).keys():
+                setattr(cls, name, vars(Model)[name])
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        if kwargs and not kwargs.keys() <= cls.__dataclass_fields__.keys():
+            _refuse_unknown_keywords(cls, kwargs)
+        return super().__new__(cls)
+
+    def __check_init__(self) -> None:
+        for name, declared in parameters(type(self)).items():
+            value = getattr(self, name)
+            # An undeclared field may hold other models, or any pytree of numbers.
+            is_numeric = type(value) is int or hasattr(value, "__array__")
+            if type(value) is not float and (declared != Parameter() or is_numeric):
+                object.__setattr__(self, name, as_floats(name, value))
+        _check_own_fields(self)
+
+    @abc.abstractmethod
+    def log_cf(self, u: Array, t: Array) -> Array:
+        """ln E[exp(i u X)] for X = ln(S_t / F_t), elementwise in the complex array `u`.
+
+        `t` is one maturity in years. The drift belongs in it: log_cf(-i, t) must be 0.
+        `Auto` relies on its values for -1 <= Im u <= 0 only.
+        """
+
+    def constraints(self) -> dict[str, Numbers]:
+        """Rules that tie parameters together: each one's text, and a value that must be > 0."""
+        return {}
+
+    def moment_range(self, t: Array) -> tuple[Numbers, Numbers]:
+        """The ends of the interval of p for which E[S_t^p] is finite.
+
+        Unless a model declares it, it is found by checking how far `log_cf` is analytic.
+        """
+        model, t = lax.stop_gradient((self, jnp.asarray(t, float)))
+        return analytic_interval(lambda p: model.log_cf(-1j * p, t))
+
+    def rebound(self, u: Array, t: Array) -> Numbers | None:
+        """The most by which Re log_cf can rise again as Re u grows beyond `u`.
+
+        Zero declares that the modulus only falls. With None, the default, `Auto` spends
+        extra evaluations to look for a rise, as jumps of nearly one size cause.
+        """
+        return None
+
+
+class LevyModel(Model):
+    """Base class of Levy models. Write `exponent`; the martingale drift is added to it."""
+
+    @abc.abstractmethod
+    def exponent(self, u: Array) -> Array:
+        """ln E[exp(i u L_1)] for the Levy process L, with any drift or none."""
+
+    def log_cf(self, u: Array, t: Array) -> Array:
+        """ln E[exp(i u X)] for X = ln(S_t / F_t)."""
+        # One call for both, so that the formula is compiled once.
+        values = self.exponent(jnp.append(jnp.ravel(u), -1j))
+        return t * (values[:-1].reshape(jnp.shape(u)) - 1j * values[-1].real * u)
+
+
+def _refuse_unknown_keywords(kind: type[Model], keywords: dict[str, Any]) -> None:
+    code = getattr(inspect.unwrap(kind.__init__), "__code__", None)
+    if code is None or code.co_flags & inspect.CO_VARKEYWORDS:
+        return
+    accepted = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
+    for name in keywords:
+        if name not in accepted:
+            raise TypeError(unknown_name(f"{kind.__name__} parameter", name, accepted))
+
+
+def parts(model: Model) -> list[Model]:
+    """The model and every model nested in it."""
+    fields = [getattr(model, name) for name in parameters(type(model))]
+    nodes = jax.tree.leaves(fields, is_leaf=lambda node: isinstance(node, Model))
+    return [model, *(part for node in nodes if isinstance(node, Model) for part in parts(node))]
+
+
+def _check_own_fields(model: Model) -> None:
+    """Raise for a bad concrete scalar. Arrays may be a batch, whose good rows still count."""
+    kind = type(model).__name__
+    scalars = {}
+    for name, declared in parameters(type(model)).items():
+        value = getattr(model, name)
+        if type(value) is float or getattr(value, "ndim", None) == 0:
+            declared.domain.check(f"{kind} {name}", value)
+            scalars[name] = value
+    if len(scalars) < len(parameters(type(model))):
+        return
+    for rule, slack in model.constraints().items():
+        if not is_traced(slack) and not np.all(slack > 0):
+            values = ", ".join(f"{name}={value}" for name, value in scalars.items())
+            raise ValueError(f"{kind}({values}) is not valid: it needs {rule}")
+
+
+def check(model: Model) -> None:
+    """Raise ValueError if a concrete model breaks one of its rules."""
+    for part in parts(model):
+        _check_own_fields(part)
+        for name, declared in parameters(type(part)).items():
+            for leaf in jax.tree.leaves(getattr(part, name)):
+                declared.domain.check(f"{type(part).__name__} {name}", leaf)
+        for rule, slack in part.constraints().items():
+            if not np.all(slack > 0):
+                raise ValueError(f"{type(part).__name__} is not valid: it needs {rule}")
+
+
+def is_valid(model: Model) -> Array:
+    """Whether the model keeps all its rules, as a traceable scalar."""
+    valid = jnp.array(True)
+    for part in parts(model):
+        for name, declared in parameters(type(part)).items():
+            for leaf in jax.tree.leaves(getattr(part, name)):
+                valid &= jnp.all(declared.domain.contains(leaf))
+        for slack in part.constraints().values():
+            valid &= jnp.all(slack > 0)
+    return valid
