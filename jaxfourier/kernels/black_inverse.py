@@ -15,7 +15,7 @@ from .black import ROOT_TWO_PI, mills, share_over_vega
 from .elementary import polynomial
 
 _STEPS = 2  # The start is within 40%, one step within 1e-3, and two within rounding.
-_ATANH = [2 / (2 * n + 1) for n in range(10)]
+_ATANH = [2 / (2 * n + 1) for n in range(11)]
 
 
 @jax.custom_jvp
