@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..contracts import Payoff
@@ -45,12 +46,22 @@ class Method(eqx.Module):
 class GridMethod(Method):
     """A method that computes its formula on the grid that it is given, unclipped."""
 
+    n: eqx.AbstractVar[int]
+    _range: ClassVar[str]  # The field that says how far the grid reaches.
+    _powers_of_two: ClassVar[bool] = False  # Whether `tune` keeps n to these.
+
+    @classmethod
+    def _suited_to(cls, log_strike: np.ndarray) -> dict[str, float]:
+        """Settings that follow from the strikes alone, for `tune`."""
+        return {}
+
     @abc.abstractmethod
     def _calls(self, model: Model, t: Array, carry: Array | None) -> Callable[[Array], Array]:
         """Do one maturity's work, and return k -> undiscounted call / forward.
 
         k is a vector of ln(strike / forward). `carry` is ln(forward / spot), given if
         `_needs_carry` is set. Settings that do not suit the model must give NaN.
+        `tune` passes floats and NumPy arrays, so write it with `kernels.portable`.
         """
 
     def _invert(
