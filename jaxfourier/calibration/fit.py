@@ -1,0 +1,150 @@
+"""The verb `calibrate`."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, overload
+
+import jax
+import numpy as np
+
+from ..diagnosis import raise_for_bad_input
+from ..market import Market
+from ..models.base import Model
+from ..quotes import Quotes
+from ..validation import POSITIVE, Numbers, is_traced, unknown_name
+from .objective import LOSSES, Options, pricer
+from .report import report
+from .result import Calibration
+from .search import CANDIDATES_PER_START, run, search
+from .space import Bounds, Fixed, Layout, make_space
+from .starts import check_class, draw_starts, given_start
+from .surface import Surface, make_surface, padded_size
+
+_DEFAULT_STARTS = 8
+
+
+@overload
+def calibrate(model: Model | type[Model], quotes: Quotes, **options: Any) -> Calibration: ...
+@overload
+def calibrate(
+    model: Model | type[Model], quotes: Sequence[Quotes], **options: Any
+) -> list[Calibration]: ...
+def calibrate(  # type: ignore[misc]
+    model: Model | type[Model],
+    quotes: Quotes | Sequence[Quotes],
+    *,
+    fixed: Fixed = None,
+    bounds: Bounds = None,
+    weights: Literal["bid-ask"] | Numbers | None = None,
+    errors: Literal["vol", "price"] = "vol",
+    loss: Literal["squared", "huber", "cauchy"] = "squared",
+    loss_scale: float = 1.0,
+    starts: int | None = None,
+    max_steps: int = 200,
+    progress: Callable[[int, int], object] | None = None,
+) -> Calibration | list[Calibration]:
+    """Fit a model to quotes, by default with unweighted least squares in implied vol.
+
+    Args:
+        model: A model to start from, or a class, for which starts are found.
+        quotes: One `Quotes`, or a list of them, which gives a list of results.
+        fixed: Values to hold, as `{"kappa": 2.0}`, or the names of the start's values to keep.
+            A parameter of a `Sum` is named like `factors[1].sigma`.
+        bounds: Limits, as `{"rho": (-0.9, 0.0)}`, with None for an open end. They add to the
+            model's own, and a start outside them is moved inside.
+        weights: What multiplies each squared error: an array in the order of the quotes (a
+            list of arrays for a list of quotes), or "bid-ask" for 1 / spread^2.
+        errors: Whether to compare implied vols or prices.
+        loss: "huber" grows linearly and "cauchy" logarithmically beyond `loss_scale`.
+        loss_scale: In vol points, for a quote of average weight and vega.
+        starts: How many to search from, keeping the best. The default is 1 for a model, and
+            8 for a class. A model is itself the first.
+        max_steps: The most evaluations of the prices and their Jacobian in one solve.
+        progress: Called as `progress(done, total)` before the first solve and between solves.
+
+    A poor or doubtful fit does not raise: see the result's `status` and `notes`. Bad input
+    raises ValueError. It cannot be called under jit, vmap or grad.
+    """
+    _check_model(model)
+    space = make_space(model, fixed, bounds)
+    surfaces = _surfaces(quotes, weights, _options(errors, loss, loss_scale))
+    default_starts = _DEFAULT_STARTS if isinstance(model, type) else 1
+    starts = default_starts if starts is None else _count("starts", starts)
+    max_steps = _count("max_steps", max_steps)
+    if not (progress is None or callable(progress)):
+        raise ValueError(f"progress must be a function of (done, total), not {progress!r:.60}")
+
+    given, drawn = [], []
+    if isinstance(model, Model):
+        layout, given = Layout.of(model), [given_start(model, space)]
+    if starts > len(given):
+        layout, drawn = draw_starts(model, space, CANDIDATES_PER_START * starts)
+
+    searches = [search(surface, space, given, drawn, starts, max_steps) for surface in surfaces]
+    rounds = starts + 2 if drawn else 1
+    outcomes = run(layout, searches, rounds, progress or (lambda done, total: None))
+    fits = []
+    for number, (surface, outcome) in enumerate(zip(surfaces, outcomes, strict=True)):
+        if not np.isfinite(outcome.cost):
+            which = "the quotes" if isinstance(quotes, Quotes) else f"quotes[{number}]"
+            _explain_failure(layout.build(outcome.details.values), surface, which)
+        fits.append(report(layout, space, surface, outcome, max_steps))
+    return fits[0] if isinstance(quotes, Quotes) else fits
+
+
+def _check_model(model: Any) -> None:
+    if isinstance(model, type) and issubclass(model, Model):
+        check_class(model)
+    elif not isinstance(model, Model):
+        raise ValueError(f"model must be a model or a class such as Heston, not {model!r:.60}")
+    elif any(map(is_traced, jax.tree.leaves(model))):
+        raise ValueError(
+            "calibrate cannot run under jit, vmap or grad. It compiles its own search, and "
+            "takes a list of Quotes for many surfaces"
+        )
+
+
+def _count(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise ValueError(f"{name} = {value!r:.60} is not valid: it must be a whole number >= 1")
+    return int(value)
+
+
+def _options(errors: str, loss: str, loss_scale: float) -> Options:
+    for name, choice, choices in (("errors", errors, ("vol", "price")), ("loss", loss, LOSSES)):
+        if choice not in choices:
+            raise ValueError(unknown_name(name, str(choice), choices))
+    scale = POSITIVE.convert("loss_scale", loss_scale)
+    if np.ndim(scale):
+        raise ValueError("loss_scale must be one number, in vol points")
+    return Options(errors == "price", LOSSES.index(loss), scale)
+
+
+def _surfaces(quotes: Any, weights: Any, options: Options) -> list[Surface]:
+    if isinstance(quotes, Quotes):
+        return [make_surface(quotes, weights, options, padded_size(len(quotes.strike)))]
+    if not isinstance(quotes, list | tuple) or not all(isinstance(q, Quotes) for q in quotes):
+        raise ValueError(
+            f"quotes must be Quotes or a list of them, not {quotes!r:.60}. "
+            "Use read_quotes for a file"
+        )
+    if weights is None or isinstance(weights, str):
+        weights = [weights] * len(quotes)
+    if not hasattr(weights, "__len__") or len(weights) != len(quotes):
+        raise ValueError(f"weights must hold one array for each of the {len(quotes)} surfaces")
+    size = padded_size(max((len(each.strike) for each in quotes), default=1))
+    surfaces = []
+    for number, pair in enumerate(zip(quotes, weights, strict=True)):
+        try:
+            surfaces.append(make_surface(*pair, options, size))
+        except ValueError as error:
+            raise ValueError(f"quotes[{number}]: {error}") from None
+    return surfaces
+
+
+def _explain_failure(model: Model, surface: Surface, which: str) -> None:
+    raise_for_bad_input(model, Market(1.0), surface.quotes.contract, pricer())
+    raise ValueError(
+        f"no start could price {which}: the model's prices were not finite, not accurate, or "
+        "at their upper bound. Start from a model that is nearer the market, or set bounds"
+    )

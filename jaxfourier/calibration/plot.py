@@ -1,0 +1,135 @@
+"""Market and model smiles with their residuals, a panel for each expiry."""
+
+import io
+import math
+import os
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .files import write_atomically
+from .result import Calibration, headline
+
+_MOST_PANELS = 60
+_MARKET, _SPREAD, _MODEL, _RESIDUAL, _RULE = "#1f4e79", "#a9c7e4", "#d9480f", "#444444", "#cccccc"
+# In inches. Laid out by hand, since an automatic layout of 90 axes takes longer than the fit.
+_WIDTH, _SMILE, _STRIP, _LEFT, _BELOW, _ABOVE, _HEADER = 2.3, 1.35, 0.5, 0.5, 0.3, 0.28, 1.05
+
+
+def check_plot_path(path: str | os.PathLike[str] | None) -> None:
+    """Raise now if Matplotlib is missing, or does not know the file's format."""
+    try:
+        from matplotlib.backend_bases import FigureCanvasBase
+    except ImportError:
+        raise ImportError("plots need Matplotlib: pip install 'jaxfourier[plot]'") from None
+    formats = sorted(FigureCanvasBase.get_supported_filetypes())
+    if path is not None and Path(path).suffix[1:].lower() not in formats:
+        raise ValueError(f"{path}: a plot's name must end in one of .{', .'.join(formats)}")
+
+
+def plot_fit(fit: Calibration, path: str | os.PathLike[str] | None, title: str | None) -> Any:
+    """Draw the figure, without pyplot and its global state, and save it if asked."""
+    check_plot_path(path)
+    from matplotlib.figure import Figure
+
+    expiries = np.unique(fit.quotes.maturity)
+    shown = expiries[np.unique(np.linspace(0, len(expiries) - 1, _MOST_PANELS).round().astype(int))]
+    columns = len(shown) if len(shown) <= 3 else math.ceil(math.sqrt(len(shown)))
+    rows = math.ceil(len(shown) / columns)
+    zoom = max(1.0, 3.5 / columns) if columns > 1 else 3.2
+    plot_width, smile, strip = zoom * _WIDTH, min(zoom, 2.2) * _SMILE, min(zoom, 2.2) * _STRIP
+    cell = _LEFT + plot_width, _ABOVE + smile + strip + _BELOW
+    width, height = columns * cell[0] + 0.5, rows * cell[1] + _HEADER + 0.35
+    figure = Figure((width, height), dpi=100 if columns > 4 else 140)
+
+    for number, expiry in enumerate(shown):
+        row, column = divmod(number, columns)
+        left = 0.3 + _LEFT + column * cell[0]
+        bottom = height - _HEADER - (row + 1) * cell[1] + _BELOW
+        boxes = (left, bottom + strip, plot_width, smile), (left, bottom, plot_width, strip)
+        above, below = (figure.add_axes(np.divide(box, (width, height) * 2)) for box in boxes)
+        _draw_expiry(fit, expiry, above, below)
+
+    what, how_well = headline(fit)
+    if len(shown) < len(expiries):
+        how_well += f". {len(shown)} of the {len(expiries)} expiries are shown"
+    _label(figure, f"{title}: {what}" if title else what, how_well)
+    if path is not None:
+        picture = io.BytesIO()
+        figure.savefig(picture, format=Path(path).suffix[1:].lower())
+        write_atomically(path, picture.getvalue())
+    return figure
+
+
+def _draw_expiry(fit: Calibration, expiry: float, above: Any, below: Any) -> None:
+    quotes = fit.quotes
+    chosen = np.flatnonzero(quotes.maturity == expiry)
+    chosen = chosen[np.argsort(quotes.strike[chosen])]
+    strike, residuals = quotes.strike[chosen], fit.residuals[chosen]
+    dots = {"linestyle": "", "marker": "o", "markeredgewidth": 0}
+    size = 2.2 if len(chosen) > 40 else 4.0
+
+    if fit.within_bid_ask is not None:
+        ends = 100 * quotes.bid_vol[chosen], 100 * quotes.ask_vol[chosen]
+        above.vlines(strike, *ends, color=_SPREAD, linewidth=size / 1.5, label="bid to ask")
+    market, model = 100 * quotes.implied_vol[chosen], 100 * fit.implied_vol[chosen]
+    above.plot(strike, market, color=_MARKET, markersize=size, label="market", **dots)
+    lone = "_" if strike[0] == strike[-1] else ""
+    above.plot(strike, model, color=_MODEL, linewidth=1.2, marker=lone, label="model")
+    below.plot(strike, residuals, color=_RESIDUAL, markersize=size, label="model - market", **dots)
+    below.set_xlim(above.get_xlim())
+    below.plot(above.get_xlim(), (0, 0), color=_MODEL, linewidth=0.6, zorder=1)
+
+    # A flat smile or an exact fit must not magnify its rounding errors.
+    low, high = above.get_ylim()
+    above.set_ylim(min(low, (low + high) / 2 - 0.5), max(high, (low + high) / 2 + 0.5))
+    tick = float(f"{max(0.8 * abs(residuals).max(), 0.01):.1g}")
+    below.set_ylim(-1.9 * tick, 1.9 * tick)
+    below.set_yticks([-tick, tick], [f"\N{MINUS SIGN}{tick:g}", f"+{tick:g}"])
+    below.set_facecolor("#f4f4f4")
+    below.locator_params("x", nbins=5)
+    above.locator_params("y", nbins=4)
+    above.xaxis.set_visible(False)
+    for axes in (above, below):
+        axes.tick_params(labelsize=8, length=2, pad=2, color=_RULE)
+        axes.spines[:].set_color(_RULE)
+        # A set position spares Matplotlib from measuring every label again.
+        axes.set_title("", y=1)
+        axes.yaxis.set_label_coords(0, 0)
+        axes.xaxis.set_label_coords(0, 0)
+    rmse = math.sqrt(np.mean(residuals**2))
+    heading = {"transform": above.transAxes, "va": "bottom", "fontsize": 9}
+    above.text(0, 1.02, _tenor(expiry), fontweight="bold", **heading)
+    above.text(1, 1.02, f"RMSE {rmse:.2f}", ha="right", color=_RESIDUAL, **heading)
+
+
+def _tenor(years: float) -> str:
+    if years >= 2:
+        return f"{years:.2f} years"
+    days = f"{365 * years:.3g}"
+    return f"{days} day{'s' * (days != '1')}"
+
+
+def _label(figure: Any, what: str, how_well: str) -> None:
+    width, height = figure.get_size_inches()
+    size = 11 if width < 14 else 15
+    inches = {"transform": figure.dpi_scale_trans, "parse_math": False, "va": "top"}
+    what = textwrap.shorten(what, int(width * 115 / size), placeholder="...")
+    figure.text(0.8, height - 0.12, what, fontsize=size + 1, fontweight="bold", **inches)
+    figure.text(0.8, height - 0.42, how_well, fontsize=size - 1, **inches)
+    figure.supxlabel("Strike", y=0.08 / height, fontsize=size - 1)
+    figure.supylabel("Implied vol (%), over its error (vol points)", x=0.1 / width, size=size - 1)
+    handles = [line for axes in figure.axes[:2] for line in axes.get_legend_handles_labels()[0]]
+    figure.legend(
+        handles=handles,
+        loc="upper left",
+        bbox_to_anchor=(0.8 / width, 1 - 0.7 / height),
+        ncols=len(handles),
+        fontsize=size - 2,
+        markerscale=1.8,
+        frameon=False,
+        borderpad=0,
+        borderaxespad=0,
+    )

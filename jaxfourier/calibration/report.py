@@ -1,0 +1,169 @@
+"""From the solver's best point to figures and findings."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..models.base import Model, parts
+from ..models.heston import Heston
+from .objective import pricer
+from .result import Calibration
+from .solver import Outcome
+from .space import Layout, Space
+from .surface import Surface
+
+# No quote is taken to be better than this, in vol points. Else an exact fit to one
+# expiry would seem to identify a term structure.
+_LEAST_NOISE = 0.01
+# A parameter that is unidentified this far beyond its typical range is on its way out.
+_FAR = 30.0
+
+
+def report(
+    layout: Layout, space: Space, surface: Surface, outcome: Outcome, max_steps: int
+) -> Calibration:
+    """Everything that a `Calibration` says."""
+    box, quotes, details = space.box, surface.quotes, outcome.details
+    # In single precision a limit comes back rounded.
+    values = np.clip(details.values.astype(float), box.lower, box.upper)
+    model = layout.build(values)
+    moneyness = surface.rows.moneyness[surface.place]
+    intrinsic = np.maximum(np.where(quotes.is_call, 1 - moneyness, moneyness - 1), 0)
+    price = surface.asset * (details.price[surface.place] + intrinsic)
+    vol = details.vol[surface.place].astype(float)
+    residuals = 100 * (vol - quotes.implied_vol)
+
+    spare = np.count_nonzero(surface.rows.weight) - np.count_nonzero(space.free)
+    noise = math.sqrt(outcome.cost / spare) if spare > 0 else _LEAST_NOISE
+    spread = _spread_per_vol_point(details.jacobian, space.free)
+    errors = spread * box.scale * np.cosh(outcome.point)
+    errors *= np.where(np.isfinite(errors), noise if spare > 0 else math.inf, 1)
+    vague = space.free & (spread * max(noise, _LEAST_NOISE) > 1)
+
+    at_limit = space.free & (np.array([outcome.point - box.low, box.high - outcome.point]) < 1e-5)
+    distance = abs(values - box.origin) / abs(space.typical - box.origin).max(axis=0).clip(
+        box.scale
+    )
+    escaping = space.is_horizon[(values > box.origin).astype(int), np.arange(len(values))]
+    runaway = (at_limit & space.is_horizon).any(axis=0) | (escaping & vague & (distance > _FAR))
+    bounded = (at_limit & ~space.is_horizon).any(axis=0)
+    tight = _tight_constraints(layout, space, values)
+
+    def named(mask: np.ndarray) -> tuple[str, ...]:
+        return tuple(name for name, chosen in zip(space.names, mask, strict=True) if chosen)
+
+    unidentified = named(vague & ~runaway & ~bounded)
+    fellers = [part for part in parts(model) if isinstance(part, Heston)]
+    notes = [
+        *_search_notes(outcome, max_steps),
+        *_parameter_notes(named(runaway), unidentified, named(bounded), spare),
+        *(f"The fit presses against the constraint {rule}." for rule in tight),
+        *_accuracy_notes(np.count_nonzero(~details.accurate[surface.place]), outcome),
+        *map(_feller_note, fellers),
+    ]
+    return Calibration(
+        model=model,
+        quotes=quotes,
+        parameters=dict(zip(space.names, values.tolist(), strict=True)),
+        standard_errors=dict(zip(named(space.free), errors[space.free].tolist(), strict=True)),
+        price=price,
+        implied_vol=vol,
+        residuals=residuals,
+        rmse=math.sqrt(np.mean(residuals**2)),
+        within_bid_ask=_share_within(price, quotes.bid, quotes.ask),
+        converged=bool(outcome.converged),
+        on_bound=named(np.any([bounded, *tight.values()], axis=0)),
+        runaway=named(runaway),
+        unidentified=unidentified,
+        feller=all(2 * p.kappa * p.theta >= p.sigma**2 for p in fellers) if fellers else None,
+        notes=tuple(notes),
+        steps=int(outcome.steps),
+    )
+
+
+def _spread_per_vol_point(jacobian: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The root of the diagonal of (J'J)^-1; infinite along directions that change nothing."""
+    spread = np.zeros(len(free))
+    if free.any():
+        _, singular, directions = np.linalg.svd(jacobian[:, free].astype(float), False)
+        null = singular <= np.finfo(jacobian.dtype).eps ** 0.6 * max(singular[0], 1)
+        seen = np.linalg.norm(directions[~null] / singular[~null, None], axis=0)
+        spread[free] = np.where(np.linalg.norm(directions[null], axis=0) > 1e-3, math.inf, seen)
+    return spread
+
+
+def _slacks(model: Model) -> Iterator[tuple[str, float]]:
+    for part in parts(model):
+        yield from ((rule, float(np.min(slack))) for rule, slack in part.constraints().items())
+
+
+def _tight_constraints(layout: Layout, space: Space, values: np.ndarray) -> dict[str, np.ndarray]:
+    """The joint rules that a nudge would break, and which parameters take part in each."""
+    slacks = list(_slacks(layout.build(values)))
+    if not slacks:
+        return {}
+    nudges = 1e-6 * np.hypot(space.box.scale, values - space.box.origin) * space.free
+    nudged = [
+        [slack for _, slack in _slacks(layout.build(row))] for row in values + np.diag(nudges)
+    ]
+    return {
+        rule: moved != slack
+        for (rule, slack), moved in zip(slacks, np.transpose(nudged), strict=True)
+        if slack < 1000 * abs(moved - slack).max()
+    }
+
+
+def _share_within(
+    price: np.ndarray, bid: np.ndarray | None, ask: np.ndarray | None
+) -> float | None:
+    if bid is None or ask is None or not (two_sided := np.isfinite(ask - bid)).any():
+        return None
+    return float(np.mean(((bid <= price) & (price <= ask))[two_sided]))
+
+
+def _search_notes(outcome: Outcome, max_steps: int) -> Iterator[str]:
+    if outcome.converged:
+        return
+    if outcome.steps >= max_steps:
+        yield (
+            f"The fit was still improving after {max_steps} steps. Continue from this model, "
+            "allow more steps, or fix a parameter."
+        )
+    else:
+        yield (
+            "The search stalled short of a minimum: better parameters nearby could not be "
+            "priced. Try other starts or tighter bounds."
+        )
+
+
+def _parameter_notes(
+    runaway: tuple[str, ...], unidentified: tuple[str, ...], bounded: tuple[str, ...], spare: int
+) -> Iterator[str]:
+    if runaway:
+        yield f"Running away: {', '.join(runaway)}. Set a bound, or try another model."
+    if unidentified:
+        yield (
+            f"Not identified by these quotes: {', '.join(unidentified)}. Very different values "
+            "fit as well. Fix a parameter, or add expiries and strikes."
+        )
+    if bounded:
+        yield f"On a bound: {', '.join(bounded)}. Standard errors are only a rough guide there."
+    if spare <= 0:
+        yield "There are no more quotes than parameters, so standard errors cannot be estimated."
+
+
+def _accuracy_notes(misses: int, outcome: Outcome) -> Iterator[str]:
+    if misses:
+        yield (
+            f"At {misses} of the quotes the model's price is too small or too hard to compute to "
+            f"{pricer().rtol:g} of itself, so its vol there is approximate or an upper bound."
+        )
+    if outcome.point.dtype != np.float64:
+        yield 'Fitted in float32. For full accuracy, set jax.config.update("jax_enable_x64", True).'
+
+
+def _feller_note(part: Heston) -> str:
+    pull, noise = 2 * part.kappa * part.theta, part.sigma**2
+    verdict = "holds" if pull >= noise else "does not hold, so the variance can touch 0"
+    return f"Feller's condition {verdict}: 2 kappa theta = {pull:.3g}, sigma^2 = {noise:.3g}."

@@ -1,0 +1,108 @@
+"""From starts to the best fit of one surface."""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..kernels.smiles import on_accelerator
+from .objective import Problem, Rows, solve_all
+from .solver import Outcome, Stop
+from .space import Layout, Space
+from .surface import Surface
+
+CANDIDATES_PER_START = 3
+_SCOUTING_STEPS, _SCOUTING_GAIN = 40, 1e-4
+_FINALISTS = 2
+_SURFACES_TOGETHER = 64
+
+Search: TypeAlias = Generator[list[Problem], list[Outcome], Outcome]
+"""Yields the solves that it needs next, is sent their outcomes, and returns the best."""
+
+
+def search(
+    surface: Surface,
+    space: Space,
+    given: list[np.ndarray],
+    drawn: list[np.ndarray],
+    starts: int,
+    max_steps: int,
+) -> Search:
+    """Price the drawn points, scout from the best on a thinned surface, and finish the best."""
+    is_double = jnp.finfo(float).bits == 64
+    gain, noise = (1e-8, 1e-7) if is_double else (1e-5, 1e-3)
+
+    def pose(point: np.ndarray, rows: Rows, steps: int, gain: float) -> Problem:
+        stop = Stop(steps, gain, np.count_nonzero(rows.weight) * noise**2)
+        return Problem(point, stop, space.box, rows, surface.options)
+
+    finalists = given
+    if drawn:
+        thin = surface.thinned()
+        priced = yield [pose(point, thin, 1, gain) for point in drawn]
+        ranked = [outcome.point for outcome in sorted(priced, key=lambda outcome: outcome.cost)]
+        steps = min(max_steps, _SCOUTING_STEPS)
+        scouts = [pose(point, thin, steps, _SCOUTING_GAIN) for point in (given + ranked)[:starts]]
+        scouted: list[Outcome] = []
+        for group in [scouts] if on_accelerator() else [[scout] for scout in scouts]:
+            scouted += yield group
+            if _is_unbeatable(scouted[-1], group[-1], space):
+                break
+        finalists = _finalists(scouted, space)
+    finished = yield [pose(point, surface.rows, max_steps, gain) for point in finalists]
+    return _ranked(finished, space)[0]
+
+
+def _oddities(outcome: Outcome, space: Space) -> int:
+    """Negative values of undeclared fields, such as a `sigma` that only enters squared."""
+    undeclared = [entry.declared.typical is None for entry in space.entries]
+    return np.count_nonzero((outcome.details.values < 0) & undeclared)
+
+
+def _is_unbeatable(outcome: Outcome, problem: Problem, space: Space) -> bool:
+    return bool(outcome.cost <= problem.stop.cost) and not _oddities(outcome, space)
+
+
+def _ranked(outcomes: list[Outcome], space: Space) -> list[Outcome]:
+    """Best first, with ties going to the fewest oddities."""
+    tie = min(outcome.cost for outcome in outcomes) * (1 + 3 * _SCOUTING_GAIN) + 1e-9
+    return sorted(outcomes, key=lambda o: (max(o.cost, tie), _oddities(o, space), o.cost))
+
+
+def _finalists(scouted: list[Outcome], space: Space) -> list[np.ndarray]:
+    """The best scout, and a close rival in another valley: thinning can swap their order."""
+    best, *others = _ranked(scouted, space)
+    rivals = [
+        other.point
+        for other in others
+        if 1.005 * best.cost < other.cost < 1.25 * best.cost
+        and abs(other.point - best.point).max() > 0.5
+    ]
+    return [best.point, *rivals][:_FINALISTS]
+
+
+def run(
+    layout: Layout, searches: Sequence[Search], rounds: int, progress: Callable[[int, int], object]
+) -> list[Outcome]:
+    """Drive searches of at most `rounds` rounds each, together if the device is wide."""
+    found: dict[int, Outcome] = {}
+    done, width = [0] * len(searches), _SURFACES_TOGETHER if on_accelerator() else 1
+    total, reported = rounds * len(searches), 0
+    progress(0, total)
+    for first in range(0, len(searches), width):
+        waiting = {n: next(searches[n]) for n in range(first, min(first + width, len(searches)))}
+        while waiting:
+            problems = [problem for group in waiting.values() for problem in group]
+            outcomes = iter(solve_all(layout, problems))
+            for n, group in list(waiting.items()):
+                try:
+                    waiting[n] = searches[n].send([next(outcomes) for _ in group])
+                    advance = 1
+                except StopIteration as end:
+                    found[n], advance = end.value, rounds - done[n]
+                    del waiting[n]
+                done[n] += advance
+                reported += advance
+            progress(reported, total)
+    return [found[n] for n in range(len(searches))]

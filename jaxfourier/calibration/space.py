@@ -1,0 +1,237 @@
+"""A model's numbers as one named vector, and the coordinates in which it is searched.
+
+A value is origin + scale * sinh(x). Far from the origin x is a logarithm, which
+straightens valleys such as kappa theta = constant. Near it x is linear, so that a bound
+lies a finite way off and can be reached exactly.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..models.base import Model, Parameter, parameters
+from ..validation import FINITE, as_floats, unknown_name
+
+Fixed: TypeAlias = Mapping[str, float] | Iterable[str] | None
+Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
+
+# An open end is searched to this many times the typical distance from the origin.
+_HORIZON = 1000.0
+
+
+class Entry(NamedTuple):
+    """One number of a model. Its value is NaN if only the class is known."""
+
+    name: str
+    declared: Parameter
+    value: float
+
+
+class Layout(NamedTuple):
+    """The static part of a model, which decides what is compiled."""
+
+    structure: Any
+    shapes: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def of(cls, model: Model) -> "Layout":
+        """The layout shared by all models that differ only in their numbers."""
+        leaves, structure = jax.tree.flatten(model)
+        return cls(structure, tuple(getattr(leaf, "shape", ()) for leaf in leaves))
+
+    def build(self, values: Any) -> Model:
+        """The model with these numbers, unchecked."""
+        leaves, start = [], 0
+        for shape in self.shapes:
+            stop = start + math.prod(shape)
+            leaf = values[start:stop].reshape(shape)
+            leaves.append(float(leaf) if isinstance(leaf, np.ndarray) and not shape else leaf)
+            start = stop
+        return jax.tree.unflatten(self.structure, leaves)
+
+
+class Box(NamedTuple):
+    """The coordinates and their limits, in both forms. A fixed value has equal limits."""
+
+    origin: Any
+    scale: Any
+    lower: Any
+    upper: Any
+    low: Any
+    high: Any
+
+    def coordinates(self, values: np.ndarray) -> np.ndarray:
+        """The point for these values, moved inside the limits."""
+        return np.clip(np.arcsinh((values - self.origin) / self.scale), self.low, self.high)
+
+    def values(self, point: Array) -> Array:
+        """The values at a point: exactly the limit on a limit, and with no slope if fixed."""
+        values = self.origin + self.scale * jnp.sinh(point)
+        rounding = 64 * jnp.finfo(float).eps
+        exact = jnp.where(point <= self.low + rounding, self.lower, values)
+        exact = jnp.where(point >= self.high - rounding, self.upper, exact)
+        slope = jnp.where(self.low < self.high, values - lax.stop_gradient(values), 0)
+        return lax.stop_gradient(exact) + slope
+
+
+@dataclass(frozen=True)
+class Space:
+    """What is being fitted."""
+
+    entries: list[Entry]
+    box: Box
+    typical: np.ndarray  # (2, entries)
+    is_horizon: np.ndarray  # (2, entries): the limit is neither the model's nor the caller's.
+
+    @property
+    def names(self) -> list[str]:
+        """As attributes of the model: `kappa`, or `factors[1].kappa` in a `Sum`."""
+        return [entry.name for entry in self.entries]
+
+    @property
+    def free(self) -> np.ndarray:
+        """Which entries are fitted."""
+        return self.box.lower < self.box.upper
+
+
+def entries_of(model: Model | type[Model]) -> list[Entry]:
+    """The numbers of a model in the order of its leaves, or the fields of a class."""
+    if not isinstance(model, type):
+        return list(_walk(model, ""))
+    defaults = {field.name: field.default for field in dataclasses.fields(model)}
+    return [
+        Entry(name, declared, defaults[name] if type(defaults[name]) in (int, float) else math.nan)
+        for name, declared in parameters(model).items()
+    ]
+
+
+def _walk(model: Model, prefix: str) -> Iterator[Entry]:
+    for field, declared in parameters(type(model)).items():
+        content = getattr(model, field)
+        for path, leaf in jax.tree.leaves_with_path(content, lambda node: isinstance(node, Model)):
+            name = prefix + field + jax.tree_util.keystr(path)
+            if isinstance(leaf, Model):
+                yield from _walk(leaf, name + ".")
+            elif type(leaf) is float:
+                yield Entry(name, declared, leaf)
+            else:
+                for index, value in np.ndenumerate(as_floats(name, leaf)):
+                    yield Entry(name + (str(list(index)) if index else ""), declared, float(value))
+
+
+def make_space(model: Model | type[Model], fixed: Fixed, bounds: Bounds) -> Space:
+    """Check the caller's restrictions, and lay out the search."""
+    entries = entries_of(model)
+    if not entries:
+        raise ValueError("the model has no parameters to fit")
+    held = _held(entries, fixed)
+    if not isinstance(bounds, Mapping | None):
+        raise ValueError(f"bounds must map names to (low, high), not be {bounds!r:.60}")
+    asked = {_find(entries, name): _pair(name, pair) for name, pair in (bounds or {}).items()}
+    rows = [
+        _lay_out(entry, held.get(index), asked.get(index, (-math.inf, math.inf)))
+        for index, entry in enumerate(entries)
+    ]
+    table = np.array(rows).T
+    origin, scale, limits = table[0], table[1], table[2:4]
+    box = Box(origin, scale, *limits, *np.arcsinh((limits - origin) / scale))
+    return Space(entries, box, table[4:6], table[6:].astype(bool))
+
+
+def _find(entries: list[Entry], name: str) -> int:
+    """The entry with this name, or the only one of a `Sum` whose name ends so."""
+    names = [entry.name for entry in entries]
+    if name in names:
+        return names.index(name)
+    matches = [full for full in names if full.endswith(f".{name}")]
+    if len(matches) > 1:
+        raise ValueError(f"{name!r} could be {' or '.join(matches)}. Give the full name")
+    if not matches:
+        raise ValueError(unknown_name("parameter", str(name), names))
+    return names.index(matches[0])
+
+
+def _held(entries: list[Entry], fixed: Fixed) -> dict[int, float]:
+    if not isinstance(fixed, Iterable | None):
+        raise ValueError(f"fixed must map names to values, or list names, not be {fixed!r:.60}")
+    held = {}
+    for name in [fixed] if isinstance(fixed, str) else () if fixed is None else fixed:
+        index = _find(entries, name)
+        entry = entries[index]
+        if not isinstance(fixed, Mapping) and math.isnan(entry.value):
+            raise ValueError(f"a class has no {name} to keep. Write fixed={{{name!r}: value}}")
+        value = fixed[name] if isinstance(fixed, Mapping) else entry.value
+        held[index] = _number(f"fixed {name}", value)
+        entry.declared.domain.check(f"fixed {name}", held[index])
+    return held
+
+
+def _number(name: str, value: Any) -> float:
+    converted = as_floats(name, value)
+    if np.ndim(converted) or math.isnan(converted):
+        raise ValueError(f"{name} = {value!r:.60} is not valid: it must be one number")
+    return float(converted)
+
+
+def _pair(name: str, pair: Any) -> tuple[float, float]:
+    try:
+        low, high = pair
+    except (TypeError, ValueError):
+        raise ValueError(f"the bounds of {name} must be (low, high), not {pair!r:.60}") from None
+    low = -math.inf if low is None else _number(f"the lower bound of {name}", low)
+    high = math.inf if high is None else _number(f"the upper bound of {name}", high)
+    if low > high or low == math.inf or high == -math.inf:
+        raise ValueError(f"the bounds of {name}, ({low:g}, {high:g}), hold no number")
+    return low, high
+
+
+def _coordinates(entry: Entry) -> tuple[float, float, tuple[float, float]]:
+    """An entry's origin and scale, and where its starts are drawn."""
+    domain, typical = entry.declared
+    ends = [end for end in (domain.minimum, domain.maximum) if math.isfinite(end)]
+    if len(ends) == 2:
+        middle, width = sum(ends) / 2, ends[1] - ends[0]
+        return middle, width / 4 or 1.0, typical or (middle - 0.4 * width, middle + 0.4 * width)
+    origin = ends[0] if ends else 0.0
+    if typical is None:
+        offset = entry.value - origin
+        shares = (0.02, 0.95) if math.isnan(offset) or offset == 0 else (offset / 3, offset * 3)
+        side = -1 if ends == [domain.maximum] and shares[0] > 0 else 1
+        first, second = sorted(origin + side * share for share in shares)
+        typical = first, second
+    near, far = sorted(abs(end - origin) for end in typical)
+    one_sided = (typical[0] - origin) * (typical[1] - origin) > 0
+    if ends and one_sided:
+        return origin, near / 2, typical
+    return origin, max(far / 2, 0.0 if entry.declared.typical else 0.1) or 1.0, typical
+
+
+def _lay_out(entry: Entry, held: float | None, asked: tuple[float, float]) -> list[float]:
+    """A row of origin, scale, limits, typical range, and whether each limit is a horizon."""
+    domain = entry.declared.domain
+    if entry.declared.typical is not None:
+        FINITE.check(f"the typical range of {entry.name}", entry.declared.typical)
+    origin, scale, typical = _coordinates(entry)
+    if held is not None and not asked[0] <= held <= asked[1]:
+        raise ValueError(f"{entry.name} is fixed at {held:g}, outside its bounds {asked}")
+    lower, upper = asked if held is None else (held, held)
+
+    inset = domain.strict * scale * float(jnp.finfo(float).eps) ** 0.4
+    if lower != upper or not domain.contains(lower):
+        lower, upper = max(lower, domain.minimum + inset), min(upper, domain.maximum - inset)
+    if lower > upper:
+        raise ValueError(f"the bounds of {entry.name}, {asked}, are not valid: it must be {domain}")
+
+    reach = _HORIZON * max(scale, *(abs(end - origin) for end in typical))
+    start = origin if math.isnan(entry.value) else entry.value
+    open_below, open_above = lower == -math.inf, upper == math.inf
+    lower = min(start, upper, origin) - reach if open_below else lower
+    upper = max(start, lower, origin) + reach if open_above else upper
+    return [origin, scale, lower, upper, *typical, open_below, open_above]

@@ -1,0 +1,88 @@
+"""Valid models from which to start a search."""
+
+import dataclasses
+import inspect
+
+import numpy as np
+
+from ..models.base import Model, check, parameters
+from ..models.sum import Sum
+from .space import Layout, Space
+
+_WIDENINGS = 12
+
+
+def given_start(model: Model, space: Space) -> np.ndarray:
+    """The caller's model as a point, with fixed values put in and bounds applied."""
+    box = space.box
+    values = np.clip([entry.value for entry in space.entries], box.lower, box.upper)
+    try:
+        check(Layout.of(model).build(values))
+    except ValueError as error:
+        raise ValueError(f"with its fixed values and bounds applied, the start {error}") from None
+    return box.coordinates(values)
+
+
+def check_class(kind: type[Model]) -> None:
+    """Raise ValueError unless the class can be built from numbers alone."""
+    cure = "with starts=8 to search from other starts too"
+    if issubclass(kind, Sum):
+        raise ValueError(
+            "the class Sum does not say what its factors are. Pass a model such as "
+            f"Sum(Heston(...), Kou(...)), {cure}"
+        )
+    if inspect.isabstract(kind):
+        raise ValueError(f"{kind.__name__} is abstract. Pass a model class such as Heston")
+    fields = [field.type for field in dataclasses.fields(kind)]
+    try:
+        inspect.signature(kind.__init__).bind(None, **parameters(kind))
+        if any(isinstance(field, type) and issubclass(field, Model) for field in fields):
+            raise TypeError("it holds another model")
+    except TypeError as error:
+        raise ValueError(
+            f"{kind.__name__} cannot be built from one number a field ({error}). "
+            f"Pass a model, {cure}"
+        ) from None
+
+
+def draw_starts(
+    model: Model | type[Model], space: Space, count: int
+) -> tuple[Layout, list[np.ndarray]]:
+    """Up to `count` valid points, spread over the typical ranges. They are the same every time."""
+    box, generator = space.box, np.random.default_rng(0)
+    low, high = np.arcsinh((space.typical - box.origin) / box.scale)
+    # A range that misses the caller's bounds slides into them, and keeps what width it can.
+    width = np.minimum(high - low, box.high - box.low)
+    low = np.clip(low, box.low, box.high - width)
+    unknown = np.array([entry.declared.typical is None for entry in space.entries])
+
+    layout, points, complaint = None, [], None
+    for widening in range(_WIDENINGS):
+        strata = generator.permuted(np.tile(np.arange(count), (len(low), 1)), axis=1).T
+        shares = (strata + generator.uniform(0.1, 0.9, strata.shape)) / count
+        # Where nothing is declared, every second start looks further afield.
+        wide = widening / 2 + 3.0 * np.outer(np.arange(count) % 2, unknown)
+        first = np.maximum(low - wide * (widening > 0), box.low)
+        last = np.minimum(low + width + wide, box.high)
+        for point in first + shares * (last - first):
+            values = np.clip(box.origin + box.scale * np.sinh(point), box.lower, box.upper)
+            try:
+                layout = Layout.of(_build(model, space, values))
+                points.append(point)
+            except ValueError as error:
+                complaint = error
+        if layout is not None and len(points) >= count:
+            break
+    if layout is None:
+        raise ValueError(
+            f"found no valid start within the fixed values and bounds. For one, {complaint}"
+        )
+    return layout, points[:count]
+
+
+def _build(model: Model | type[Model], space: Space, values: np.ndarray) -> Model:
+    if not isinstance(model, type):
+        built = Layout.of(model).build(values)
+        check(built)
+        return built
+    return model(**dict(zip(space.names, values.tolist(), strict=True)))
