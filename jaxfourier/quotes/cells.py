@@ -1,0 +1,125 @@
+"""Numbers and option types, as people and spreadsheets spell them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_BLANKS = frozenset(
+    {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "nan", "nat"}
+    | {"null", "none", "<na>", "#n/a", "#n/a n/a", "#na", "#value!", "#div/0!", "#num!", "\\n"}
+)
+_TYPES = {
+    **dict.fromkeys(("c", "call", "calls", "ce", "ca", "calloption"), 1.0),
+    **dict.fromkeys(("p", "put", "puts", "pe", "pa", "putoption"), 0.0),
+}
+_FLAGS = {
+    **dict.fromkeys(("true", "1", "yes", "y", "t", "wahr", "vrai"), 1.0),
+    **dict.fromkeys(("false", "0", "-1", "no", "n", "f", "falsch", "faux"), 0.0),
+}
+_DECORATION = re.compile(r"^(?:[A-Z]{3}\s|=)|\s[A-Z]{3}$|[$€£¥₹%\"]")
+_SPACED_GROUP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_SPELLINGS = {
+    ".": re.compile(
+        r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
+    ),
+    ",": re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][+-]?\d+)?"),
+}
+
+
+class AmbiguousNumberError(ValueError):
+    """A number such as 1,234, where the decimal mark is not known."""
+
+
+def as_text(value: object) -> str:
+    """A typed cell as text that parses back to it."""
+    if value is None:
+        return ""
+    text = str(value)
+    if isinstance(value, float):
+        return "" if math.isnan(value) else text.removesuffix(".0")
+    return text
+
+
+def tidy(text: str) -> str:
+    """Without padding, invisible characters, typographic forms or a spreadsheet's guard."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+        text = re.sub("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]", "", text)
+    text = text.strip()
+    return text.removeprefix("=").strip("'\"").strip() if text[:1] in "='\"" else text
+
+
+def squash(text: str) -> str:
+    """Lower-case letters and digits only, without accents."""
+    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", text).lower())
+
+
+def is_blank(text: str) -> bool:
+    """Whether a tidy cell is one of the ways to say that there is no value."""
+    return text.lower() in _BLANKS
+
+
+def _bare(text: str) -> str:
+    text = _SPACED_GROUP.sub("", _DECORATION.sub("", text).strip())
+    if text.startswith("(") and text.endswith(")"):
+        return "-" + text[1:-1].strip()
+    return "-" + text[:-1] if text.endswith("-") else text
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark shown by the first cell that can be read only one way."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            bare = _bare(cell)
+            marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(bare)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def parse_number(text: str, decimal: str | None) -> float:
+    """The number in a tidy cell, or NaN for a blank. `decimal` settles the likes of 1,234.
+
+    A percent sign is ignored: what it means depends on the column.
+    """
+    if decimal == "." and text.replace(".", "", 1).isdecimal() and len(text) < 300:
+        return float(text)
+    if is_blank(text):
+        return math.nan
+    bare = _bare(text) if len(text) < 100 else ""
+    if decimal is None and _EITHER.fullmatch(bare):
+        raise AmbiguousNumberError(text)
+    for mark in ",." if decimal == "," else ".,":
+        if _SPELLINGS[mark].fullmatch(bare):
+            number = float(bare.replace("," if mark == "." else ".", "").replace(",", "."))
+            if math.isfinite(number):
+                return number
+    if is_blank(bare) and bare:
+        return math.nan
+    raise ValueError("is not a number")
+
+
+def is_number(text: str) -> bool:
+    """Whether a tidy cell is a number under either decimal mark."""
+    try:
+        return not math.isnan(parse_number(text, "."))
+    except ValueError:
+        return False
+
+
+def is_type(text: str) -> bool:
+    """Whether a tidy cell says call or put."""
+    return squash(text) in _TYPES
+
+
+def parse_type(text: str, *, boolean: bool = False) -> float:
+    """1 for a call, 0 for a put, NaN for a blank. With `boolean`, true is a call."""
+    if is_blank(text):
+        return math.nan
+    if is_type(text):
+        return _TYPES[squash(text)]
+    if boolean and (word := text.lower().removesuffix(".0")) in _FLAGS:
+        return _FLAGS[word]
+    raise ValueError("is not call or put")

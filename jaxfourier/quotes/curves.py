@@ -1,0 +1,53 @@
+"""Markets and Black prices in NumPy: double precision, with nothing to compile."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..market import Curve, Market
+
+
+def accrued(rate: float | Curve, maturity: np.ndarray) -> np.ndarray:
+    """Rate times maturity, interpolated as `Market` does it."""
+    if not isinstance(rate, Curve):
+        return np.asarray(rate, float) * maturity
+    times, rates = np.asarray(rate.times, float), np.asarray(rate.zero_rates, float)
+    inside = np.interp(maturity, times, times * rates)
+    outside = np.where(maturity < times[0], rates[0], rates[-1]) * maturity
+    return np.where((maturity < times[0]) | (maturity > times[-1]), outside, inside)
+
+
+def as_curve(times: np.ndarray, rates: np.ndarray) -> float | Curve:
+    """A number if the rates are all the same."""
+    return float(rates[0]) if np.ptp(rates) == 0 else Curve(times, rates)
+
+
+def forward_and_discount(market: Market, maturity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    interest, dividends = accrued(market.rate, maturity), accrued(market.dividend, maturity)
+    return market.spot * np.exp(interest - dividends), np.exp(-interest)
+
+
+def through_forwards(
+    spot: float, rate: float | Curve, times: np.ndarray, forwards: np.ndarray
+) -> Market:
+    """The market whose dividend yield gives these forwards."""
+    yields = (accrued(rate, times) - np.log(forwards / spot)) / times
+    return Market(spot, rate, as_curve(times, yields))
+
+
+def intrinsic(forward: np.ndarray, strike: np.ndarray, is_call: np.ndarray) -> np.ndarray:
+    """Undiscounted."""
+    return np.maximum(np.where(is_call, forward - strike, strike - forward), 0)
+
+
+def time_value(forward: np.ndarray, strike: np.ndarray, total_vol: np.ndarray) -> np.ndarray:
+    """Black's undiscounted out-of-the-money price, for vol times the root of maturity."""
+    low, high = np.minimum(forward, strike), np.maximum(forward, strike)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        d = np.log(low / high) / total_vol + total_vol / 2
+    return np.where(total_vol == 0, 0, np.maximum(low * ndtr(d) - high * ndtr(d - total_vol), 0))
+
+
+def groups(keys: np.ndarray) -> list[np.ndarray]:
+    """The indices that share each key, in increasing order of key."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if keys.size else []

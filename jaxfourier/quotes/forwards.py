@@ -1,0 +1,150 @@
+"""The market behind a chain. The user's word comes first, then the file's, then parity."""
+
+import numpy as np
+
+from ..market import Curve, Market
+from . import parity
+from .chain import Chain
+from .curves import accrued, as_curve, groups, through_forwards
+from .options import Options, Report, flag
+
+
+def parity_pairs(chain: Chain) -> list[parity.Pairs]:
+    """From a sorted chain of prices without duplicates, where each put precedes its call."""
+    calls = np.flatnonzero(chain.repeats("maturity", "strike") & (chain.is_call == 1))
+    calls = calls[chain.is_call[calls - 1] == 0]
+    half_spread = np.nan_to_num(chain.ask - chain.bid) / 2
+    return [
+        parity.Pairs(
+            chain.maturity[call[0]],
+            chain.strike[call],
+            chain.mid[call] - chain.mid[call - 1],
+            np.hypot(half_spread[call], half_spread[call - 1]),
+        )
+        for call in (calls[group] for group in groups(chain.maturity[calls]))
+    ]
+
+
+def by_expiry(maturity: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The maturities that have values, and the median at each."""
+    known = np.isfinite(values)
+    maturity, values = maturity[known], values[known]
+    medians = [np.median(values[group]) for group in groups(maturity)]
+    return np.unique(maturity), np.array(medians)
+
+
+def request_gaps(
+    chain: Chain, pairs: list[parity.Pairs], kind: str, options: Options, report: Report
+) -> None:
+    """Ask for spot and a rate, where nothing in the file stands in for them."""
+    has_forward = bool((chain.forward > 0).any())
+    if not (has_forward or pairs or (chain.spot > 0).any()):
+        if not any("--spot" in need for need in report.needs):
+            report.need("no spot or forward, nor call and put prices to imply one", flag("spot"))
+    has_rate = options.rate is not None or options.rate_file or np.isfinite(chain.rate).any()
+    implied = any(len(expiry.strike) > 1 for expiry in pairs)
+    if not (has_rate or implied or (has_forward and kind != "prices")):
+        report.need("no interest rate", f"{flag('rate', '0.03')} or {flag('rate_file')}")
+
+
+def _implied_rates(pairs: list[parity.Pairs], report: Report) -> float | Curve:
+    times = np.array([expiry.maturity for expiry in pairs])
+    discounts, errors = np.array([parity.slope(expiry) for expiry in pairs]).T
+    sane = (discounts > 0) & np.isfinite(errors)
+    sane[sane] = np.abs(np.log(discounts[sane])) < 0.1 + 0.6 * times[sane]
+    if not sane.any():
+        raise report.error(
+            "calls and puts do not obey put-call parity, which gives a discount factor of "
+            f"{np.median(discounts[np.isfinite(errors)]):.3g}: check the columns, "
+            f"{flag('strike_scale')} and {flag('values')}, or pass {flag('rate')}"
+        )
+    rates, error = parity.smooth_rates(
+        times, np.where(sane, discounts, 1), np.where(sane, errors, np.inf)
+    )
+    span = " to ".join(dict.fromkeys(f"{rate:.2%}" for rate in (rates.min(), rates.max())))
+    doubt = f", give or take {error:.1%}; {flag('rate')} overrides it" if error > 0.005 else ""
+    report.note(f"Interest rates come from put-call parity: {span}{doubt}.")
+    return as_curve(times, rates)
+
+
+def _rate(chain: Chain, pairs: list[parity.Pairs], report: Report) -> float | Curve:
+    if np.isfinite(chain.rate).any():
+        return as_curve(*by_expiry(chain.maturity, chain.rate))
+    if any(len(expiry.strike) > 1 for expiry in pairs):
+        return _implied_rates(pairs, report)
+    report.note(f"With no {flag('rate')} the rate is 0, which leaves the vols as they are.")
+    return 0.0
+
+
+def _spot(chain: Chain, report: Report) -> float | None:
+    spots = chain.spot[chain.spot > 0]
+    if not spots.size:
+        return None
+    spot = float(np.median(spots))
+    if np.ptp(spots) > 0:
+        report.note(f"Spot varies from {spots.min():g} to {spots.max():g}; the median is used.")
+    return spot
+
+
+def _fill_forwards(
+    times: np.ndarray, known: np.ndarray, forwards: np.ndarray, spot: float, rate: float | Curve
+) -> np.ndarray:
+    """Interpolate dividends between expiries, and continue at their average yield beyond."""
+    paid = accrued(rate, known) - np.log(forwards / spot)
+    # Over a few days the gap between spot and forward is mostly timing, not a yield.
+    span = known[-1] - known[0]
+    tail = (paid[-1] - paid[0]) / span if span > 0.1 else paid[-1] / max(known[-1], 0.25)
+    dividends = np.interp(times, np.append(0, known), np.append(0, paid))
+    dividends += tail * np.maximum(times - known[-1], 0)
+    return spot * np.exp(accrued(rate, times) - dividends)
+
+
+def build_market(
+    chain: Chain,
+    pairs: list[parity.Pairs],
+    rate: float | Curve | None,
+    options: Options,
+    report: Report,
+) -> Market:
+    """`rate` is the user's, from the keyword or the rate file."""
+    rate = _rate(chain, pairs, report) if rate is None else rate
+    spot, dividend = _spot(chain, report), options.dividend
+    known, forwards = by_expiry(chain.maturity, np.where(chain.forward > 0, chain.forward, np.nan))
+    source = "the file"
+    if not known.size and pairs:
+        known, source = np.array([expiry.maturity for expiry in pairs]), "put-call parity"
+        discounts = np.exp(-accrued(rate, known))
+        forwards = np.array([parity.forward(*each) for each in zip(pairs, discounts, strict=True)])
+        if (forwards <= 0).any():
+            raise report.error("put-call parity gives a negative forward: check the columns")
+    if spot is None:
+        carry = accrued(rate, known[:1]) - accrued(dividend or 0.0, known[:1])
+        spot = float(forwards[0] * np.exp(-carry[0]))
+        report.note(
+            f"No {flag('spot')} was given: the nearest forward, discounted, stands in: {spot:.6g}."
+        )
+    if known.size and abs(np.log(forwards[0] / spot)) > 0.15 + 0.5 * known[0]:
+        raise report.error(
+            f"spot is {spot:g}, but the first forward from {source} is {forwards[0]:g}: "
+            f"check {flag('spot')} and {flag('strike_scale')}"
+        )
+    if dividend is not None and known.size:
+        stated = spot * np.exp(accrued(rate, known) - accrued(dividend, known))
+        report.note(
+            f"Forwards follow {flag('dividend')}, and differ from those of {source} by up to "
+            f"{np.abs(stated / forwards - 1).max():.2%}; leave it out to use those."
+        )
+    if dividend is not None:
+        return Market(spot, rate, dividend)
+    if not known.size:
+        if np.isfinite(chain.dividend).any():
+            return Market(spot, rate, as_curve(*by_expiry(chain.maturity, chain.dividend)))
+        report.note(
+            f"Nothing gives the forwards, so the dividend yield is 0; see {flag('dividend')}."
+        )
+        return Market(spot, rate, 0.0)
+    times = np.unique(chain.maturity)
+    gaps = len(times) - len(known)
+    rest = f"; {gaps} of the {len(times)} expiries take theirs from the others" if gaps else ""
+    report.note(f"Forwards come from {source}{rest}.")
+    return through_forwards(spot, rate, times, _fill_forwards(times, known, forwards, spot, rate))

@@ -1,0 +1,140 @@
+"""Grids with strikes along one edge and maturities along the other."""
+
+import re
+from dataclasses import replace
+
+from .cells import is_blank, is_number, parse_number, squash, tidy
+from .dates import is_written_date, parse_tenor
+from .limits import check_size
+from .options import Report
+from .table import Table
+from .vocabulary import meanings
+
+_SEARCH_ROWS = 100
+_UNSUPPORTED = re.compile(r"delta|\blog|\bln\b|k ?/ ?f|(forward|fwd)[ _]?moneyness", re.IGNORECASE)
+_DELTA = re.compile(
+    r"\d\d? ?(d|delta|Δ) ?(c|p|call|put|rr|bf)|\d\d ?(rr|bf|delta|Δ)", re.IGNORECASE
+)
+
+
+def _is_time(label: str) -> bool:
+    return parse_tenor(label) is not None or is_written_date(label)
+
+
+def _is_label(label: str) -> bool:
+    return is_number(label) or _is_time(label) or label.upper() == "ATM"
+
+
+def _label(cell: str) -> str:
+    return re.sub(r"^[KTkt] ?= ?", "", tidy(cell))
+
+
+def _axis(name: str) -> str | None:
+    roles = {meaning.role for meaning in meanings(name)}
+    return (
+        "time"
+        if roles & {"term", "expiry"}
+        else "strike"
+        if roles & {"strike", "moneyness"}
+        else None
+    )
+
+
+def _time_runs_down(corner: str, down: list[str], across: list[str], report: Report) -> bool:
+    """Tenors and dates settle it, then percent signs, the corner's names, and last the numbers."""
+    for is_down, labels in ((True, down), (False, across)):
+        if all(map(_is_time, labels)):
+            return is_down
+    for is_down, labels in ((False, down), (True, across)):
+        if any("%" in label or label.upper() == "ATM" for label in labels):
+            return is_down
+    # Strikes span a narrower range, by ratio, than maturities do.
+    spans = []
+    for labels in (down, across):
+        numbers = [parse_number(label, ".") for label in labels if is_number(label)]
+        spans.append(max(numbers, default=1) / max(min(numbers, default=1), 1e-9))
+    clear = min(map(len, (down, across))) > 1 and max(spans) > 2 * min(spans)
+    names = [_axis(name) for name in re.split(r"[\\/|]", corner)]
+    # People write T/K for either direction, and K\T only for strikes down.
+    if names[0] and not ("/" in corner and clear):
+        return names[0] == "time"
+    if not clear:
+        raise report.error(
+            "cannot tell which edge of the grid holds the strikes: "
+            "write K\\T in its corner for strikes down the side, or T\\K for strikes across"
+        )
+    edge = "down the side" if spans[0] > spans[1] else "across the top"
+    report.note(f"The grid's maturities are taken to run {edge}; K\\T or T\\K in its corner says.")
+    return spans[0] > spans[1]
+
+
+def unpivot(table: Table, header: int | None, report: Report) -> tuple[Table, int] | None:
+    """A grid as one vol a row, with the position of its new header; None if there is no grid.
+
+    `header` is the row that names columns, if any does: a grid can only start there.
+    """
+    first, last = (0, _SEARCH_ROWS) if header is None else (header, header + 1)
+    if header is not None and sum(bool(cell.strip()) for cell in table.rows[header]) == 1:
+        last += 1  # A caption such as "Strike" over the top edge.
+    for position in range(first, min(last, len(table.rows) - 1)):
+        cells = [_label(cell) for cell in table.rows[position]]
+        if sum(bool(_DELTA.fullmatch(cell)) for cell in cells) > 1:
+            raise report.error("the grid is by delta: convert its deltas to strikes first")
+        below = [_label(cell) for cell in table.rows[position + 1]]
+        edge = next((index for index, cell in enumerate(below) if _is_label(cell)), len(cells))
+        columns = [index for index in range(edge + 1, len(cells)) if _is_label(cells[index])]
+        others = sum(map(bool, cells[edge + 1 :])) - len(columns)
+        if (
+            len(columns) <= 2 * others
+            or not columns
+            or is_number(cells[edge])
+            or len(below) <= columns[0]
+        ):
+            continue
+        if len(columns) == 1 and not _is_time(cells[columns[0]]) and "\\" not in cells[edge]:
+            continue
+        if _is_label(cells[edge]) or sum(map(bool, below[edge + 1 :])) > len(columns) + others:
+            continue
+        # An empty first row would pass for labels: the cells below must be numbers.
+        if all(is_blank(cell) or is_number(cell) for cell in below[columns[0] : columns[-1] + 1]):
+            return _unpivot(table, position, edge, columns, report), position
+    return None
+
+
+def _unpivot(table: Table, position: int, edge: int, columns: list[int], report: Report) -> Table:
+    top = [_label(cell) for cell in table.rows[position]]
+    corner = top[edge]
+    if _UNSUPPORTED.search(corner):
+        raise report.error(f"the grid is by {corner!r}: convert it to strikes or fractions of spot")
+    body = [
+        (line, row)
+        for line, row in zip(table.lines[position + 1 :], table.rows[position + 1 :], strict=True)
+        if any(is_number(tidy(cell)) for cell in row[edge + 1 :])
+        or _is_label(_label("".join(row[edge : edge + 1])))
+        if not (row[edge:] and re.match(r"(grand )?totals?\b", row[edge].lower()))
+    ]
+    check_size(len(body) * len(columns), 0, report)
+    down, across = [_label(row[edge]) for _, row in body], [top[index] for index in columns]
+    time_down = _time_runs_down(corner, down, across, report)
+    times, strikes = (down, across) if time_down else (across, down)
+    names = re.split(r"[\\/|]", corner)
+    time_name = next((name for name in names if _axis(name) == "time"), "maturity")
+    relative = "moneyness" in squash(corner) or any("%" in label for label in strikes)
+    if "ATM" in map(str.upper, strikes):
+        largest = max((parse_number(k, ".") for k in strikes if is_number(k)), default=1)
+        if not relative and largest > 300:
+            raise report.error("the grid has ATM among absolute strikes: write its strike instead")
+        level = "100%" if largest > 5 else "1"
+        strikes[:] = [level if label.upper() == "ATM" else label for label in strikes]
+    if any(map(is_written_date, times)):
+        time_name = "expiry"
+    rows = [[time_name, "moneyness" if relative else "strike", "implied vol"]]
+    lines = [table.lines[position]]
+    for (line, row), side in zip(body, down, strict=True):
+        for index, label in zip(columns, across, strict=True):
+            value = row[index] if index < len(row) else ""
+            rows.append([side, label, value] if time_down else [label, side, value])
+            lines.append(line)
+    return replace(
+        table, rows=table.rows[:position] + rows, lines=[*table.lines[:position], *lines]
+    )

@@ -1,0 +1,160 @@
+"""What a column holds, judged by its name and a sample of its cells."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .cells import is_number, is_type, parse_type, squash
+from .dates import parse_tenor, readings
+from .symbols import parse_symbol
+
+_VOL = "(?:iv|ivm|ivol|impl?(?:ied)?vol(?:atility|s)?|vols?|volatility|sigma|implizitevolatilitat)"
+_PRICE = "(?:price|prc|px|pr|quote|premium|kurs|preis)?"
+_WHEN = "(?:eod|1545|close)?"
+_BID = "(?:bid|geld|achat|compra|denaro)"
+_ASK = "(?:ask|offer|brief|vente|venta|lettera)"
+_UNIT = "(?:in)?(?:years?|yrs?|y|months?|m|(?:calendar)?days?|d)?"
+_UNDERLYING = "(?:active)?(?:underlying|underlier|undl?|stock|stk|under)(?:asset)?"
+_EXPIRY = "(?:expiry|expiration|expire|expires|expir|exp|maturity|mat)"
+
+# Patterns match the name in lower case without punctuation. Earlier ones are preferred.
+_NAMES = {
+    "strike": (
+        f"(?:opt(?:ion)?)?(?:strikes?|strk|exercise){_PRICE}|strikelevel|basispreis|ausubungspreis"
+        "|prixdexercice|preciodeejercicio",
+        "k|x",
+    ),
+    "moneyness": ("(?:spot)?moneyness|ks0?|relativestrike|strike(?:pct|percent|spot)",),
+    "expiry": (
+        f"(?:opt(?:ion)?)?{_EXPIRY}(?:date|dt|day|time|timestamp|datetime)?|exdate|xprydt|expiries"
+        "|verfall(?:s?datum|stag|stermin)?|falligkeit|echeance|vencimiento|scadenza"
+        "|lasttradedateorcontractmonth|lasttradingday",
+    ),
+    "term": (
+        f"(?:t|tau|texp|ttm|tte|(?:time|years?|yrs|days?|months?)(?:to|until|till)?{_EXPIRY}"
+        f"|{_EXPIRY}|maturities|tenor|term|(?:rest)?laufzeit){_UNIT}|yte|yearfrac(?:tion)?",
+        "dte|dtm|days|daysleft|years|months",
+        "time",
+    ),
+    "type": (
+        "(?:option|opt|optn|contract)?(?:type|typ|tp|right|kind)|(?:cp|pc|callput|putcall|callorput"
+        "|putorcall)(?:flag|ind|indicator|type)?",
+        "side|flag|class|option|art",
+    ),
+    "is_call": ("iscall|call|cp|cpflag",),
+    "bid": (f"(?:best|px|closing)?{_BID}{_PRICE}{_WHEN}",),
+    "ask": (f"(?:best|px|closing)?{_ASK}{_PRICE}{_WHEN}",),
+    "bid_vol": (f"{_BID}{_VOL}|{_VOL}{_BID}|ivb",),
+    "ask_vol": (f"{_ASK}{_VOL}|{_VOL}{_ASK}|iva",),
+    "price": (
+        f"(?:px)?mid(?:point)?{_PRICE}",
+        f"mark{_PRICE}|(?:option|opt|market|mkt)(?:price|value|premium)",
+        "price|premium|prix|preis|precio|prezzo",
+        f"(?:daily|px)?settle?(?:ment|m)?{_PRICE}|sttlmpric|abrechnungspreis",
+        "value",
+    ),
+    "last": (
+        f"(?:px)?(?:last|latest)(?:sale|traded?)?{_PRICE}|ltp",
+        f"(?:day)?clos(?:e|ing){_PRICE}",
+    ),
+    "implied_vol": (
+        f"(?:mid|mark|market|mkt|bs|black)?(?!vols?$){_VOL}(?:mid)?{_WHEN}",
+        "vols?",
+    ),
+    "spot": (
+        "indexprice",
+        f"{_UNDERLYING}(?:price|px|last|lastprice|close|value|spot|level|mid){_WHEN}|undrlygpric",
+        f"spot{_PRICE}|s0|s|{_UNDERLYING}|index(?:level|value)|basiswert",
+    ),
+    "forward": (f"(?:implied)?(?:forward|fwd|futures?){_PRICE}|f",),
+    "rate": ("(?:interest|riskfree|zero|i|int|rf|discount)?rates?|r|rf|riskfree|zins(?:satz)?",),
+    "discount": ("discount(?:factor)?|df",),
+    "dividend": ("(?:dividend|div)(?:yield|rate)|q", "dividend|div"),
+    "date": (
+        "(?:quote|valuation|value|pricing|asof|snapshot|data|observation|business|bid)"
+        "(?:date|dt|datetime)|asof",
+        "date|datum|fecha|(?:trade|trad|trading)(?:date|dt)",
+        "(?:quote|creation|snapshot)?(?:timestamp|datetime)|quotetime|lastupdated",
+    ),
+    "underlying": (
+        f"{_UNDERLYING}(?:symbol|ticker)?|(?:option)?root(?:symbol)?|tradingclass",
+        "ticker|symbol|actsymbol|tckrsymb",
+    ),
+    "style": ("(?:exercise|option)?style|exercisetype",),
+}
+ROLES = (*_NAMES, "symbol")
+_PATTERNS = [
+    (role, rank, re.compile(pattern))
+    for role, patterns in _NAMES.items()
+    for rank, pattern in enumerate(patterns)
+]
+_SIDED = frozenset({"bid", "ask", "bid_vol", "ask_vol", "price", "last", "implied_vol"})
+_REMARK = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\])|[._]\d$|[\s_](pct|percent|usd|eur)$")
+_GROUP = re.compile(r"^(details|greeks|last_quote|quote)[._](?=bid|ask|mid|last_up|str|exp|con)")
+
+
+class Meaning(NamedTuple):
+    """One way to understand a column's name."""
+
+    role: str
+    rank: int
+    side: bool | None  # True for calls, where the name says so.
+
+
+def _matches(name: str, side: bool | None) -> list[Meaning]:
+    return [
+        Meaning(role, rank, side)
+        for role, rank, pattern in _PATTERNS
+        if (side is None or role in _SIDED) and pattern.fullmatch(name)
+    ]
+
+
+def meanings(header: str) -> list[Meaning]:
+    """Every role that the name could stand for."""
+    name = squash(_GROUP.sub("", _REMARK.sub("", header[:80].lower())))
+    if name in ("call", "calls", "put", "puts"):
+        return [Meaning("price", 9, name[0] == "c"), *_matches(name, None)]
+    if found := _matches(name, None):
+        return found
+    for side in ("calls", "call", "puts", "put", "ce", "pe", "c", "p"):
+        if name.startswith(side) and (found := _matches(name[len(side) :], side[0] == "c")):
+            return found
+        if name.endswith(side) and (found := _matches(name[: -len(side)], side[0] == "c")):
+            return found
+    return []
+
+
+def _is_flag(text: str) -> bool:
+    try:
+        parse_type(text, boolean=True)
+    except ValueError:
+        return False
+    return True
+
+
+_CONTENT: dict[str, Callable[[str], object]] = {
+    "expiry": readings,
+    "date": readings,
+    "term": lambda text: (is_number(text) and not readings(text)) or parse_tenor(text),
+    "type": is_type,
+    "is_call": _is_flag,
+    "symbol": parse_symbol,
+    "underlying": lambda text: not (is_number(text) or parse_symbol(text)),
+    "style": str,
+}
+
+
+def fits(role: str, sample: list[str]) -> bool:
+    """Whether at least half of these non-blank cells suit the role."""
+    test = _CONTENT.get(role, is_number)
+    return 2 * sum(bool(test(cell)) for cell in sample) >= len(sample)
+
+
+def time_unit(header: str) -> str | None:
+    """The unit that the name of a maturity column states."""
+    units = {
+        "days": r"day|\bdt[em]\b|tage|jours|[(\[_ ]d\b",
+        "months": r"month|monat|[(\[_ ]m\b",
+        "years": r"year|yrs?\b|yte|jahre|[(\[_ ]y\b",
+    }
+    return next((unit for unit, sign in units.items() if re.search(sign, header.lower())), None)
