@@ -34,6 +34,7 @@ class Rows(NamedTuple):
     moneyness: Any
     vol: Any
     weight: Any  # Multiplies the error, which then is in vol points for an average quote.
+    repeats: Any  # How many quotes the row stands for.
 
 
 class Options(NamedTuple):
@@ -102,7 +103,7 @@ def _linearise(layout: Layout, problem: Problem, point: Array) -> tuple[Array, A
     errors = rows.weight * jnp.where(options.in_price, price - quoted, vol - rows.vol)
     trusted = jnp.isfinite(vol) & (error <= method.tol**0.6 * jnp.maximum(rows.moneyness, 1))
     errors = jnp.where(rows.weight > 0, jnp.where(trusted, errors, jnp.nan), 0)
-    residuals, softening = _soften(errors, options)
+    residuals, softening = (part * jnp.sqrt(rows.repeats) for part in _soften(errors, options))
 
     jacobian = slopes * jnp.where(options.in_price, 1, by_price)[:, None]
     jacobian *= (rows.weight * softening)[:, None]

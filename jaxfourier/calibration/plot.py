@@ -36,7 +36,8 @@ def plot_fit(fit: Calibration, path: str | os.PathLike[str] | None, title: str |
 
     expiries = np.unique(fit.quotes.maturity)
     shown = expiries[np.unique(np.linspace(0, len(expiries) - 1, _MOST_PANELS).round().astype(int))]
-    columns = len(shown) if len(shown) <= 3 else math.ceil(math.sqrt(len(shown)))
+    square = math.ceil(math.sqrt(len(shown)))
+    columns = min(square, square + 1, key=lambda columns: -len(shown) % columns)
     rows = math.ceil(len(shown) / columns)
     zoom = max(1.0, 3.5 / columns) if columns > 1 else 3.2
     plot_width, smile, strip = zoom * _WIDTH, min(zoom, 2.2) * _SMILE, min(zoom, 2.2) * _STRIP
@@ -120,7 +121,9 @@ def _label(figure: Any, what: str, how_well: str) -> None:
     figure.text(0.8, height - 0.12, what, fontsize=size + 1, fontweight="bold", **inches)
     figure.text(0.8, height - 0.42, how_well, fontsize=size - 1, **inches)
     figure.supxlabel("Strike", y=0.08 / height, fontsize=size - 1)
-    figure.supylabel("Implied vol (%), over its error (vol points)", x=0.1 / width, size=size - 1)
+    figure.supylabel(
+        "Implied vol (%). Grey: model - market (vol points)", x=0.1 / width, size=size - 1
+    )
     handles = [line for axes in figure.axes[:2] for line in axes.get_legend_handles_labels()[0]]
     figure.legend(
         handles=handles,

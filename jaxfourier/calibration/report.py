@@ -37,9 +37,9 @@ def report(
     spare = np.count_nonzero(surface.rows.weight) - np.count_nonzero(space.free)
     noise = math.sqrt(outcome.cost / spare) if spare > 0 else _LEAST_NOISE
     spread = _spread_per_vol_point(details.jacobian, space.free)
-    errors = spread * box.scale * np.cosh(outcome.point)
-    errors *= np.where(np.isfinite(errors), noise if spare > 0 else math.inf, 1)
     vague = space.free & (spread * max(noise, _LEAST_NOISE) > 1)
+    errors = spread * np.where(vague, max(noise, _LEAST_NOISE), noise)
+    errors = errors * box.scale * np.cosh(outcome.point) + (0 if spare > 0 else math.inf)
 
     at_limit = space.free & (np.array([outcome.point - box.low, box.high - outcome.point]) < 1e-5)
     distance = abs(values - box.origin) / abs(space.typical - box.origin).max(axis=0).clip(
@@ -117,9 +117,9 @@ def _tight_constraints(layout: Layout, space: Space, values: np.ndarray) -> dict
 def _share_within(
     price: np.ndarray, bid: np.ndarray | None, ask: np.ndarray | None
 ) -> float | None:
-    if bid is None or ask is None or not (two_sided := np.isfinite(ask - bid)).any():
+    if bid is None or ask is None:
         return None
-    return float(np.mean(((bid <= price) & (price <= ask))[two_sided]))
+    return float(np.mean((bid <= price) & (price <= ask)))
 
 
 def _search_notes(outcome: Outcome, max_steps: int) -> Iterator[str]:

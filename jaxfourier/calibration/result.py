@@ -29,8 +29,8 @@ class Calibration:
         implied_vol: Its implied vol, as a decimal a year.
         residuals: Model less market vol, in vol points, whatever was minimised.
         rmse: Their unweighted root mean square, in vol points.
-        within_bid_ask: The share, from 0 to 1, of two-sided quotes that the model prices
-            between bid and ask. None if there are none.
+        within_bid_ask: The share, from 0 to 1, of quotes that the model prices between
+            bid and ask. None if they have no spreads.
         converged: Whether the search ended at a minimum, which may be a local one.
         on_bound: The parameters that ended on a bound or a joint constraint.
         runaway: Those that head for infinity, because the fit keeps improving that way.

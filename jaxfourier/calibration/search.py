@@ -31,10 +31,10 @@ def search(
 ) -> Search:
     """Price the drawn points, scout from the best on a thinned surface, and finish the best."""
     is_double = jnp.finfo(float).bits == 64
-    gain, noise = (1e-8, 1e-7) if is_double else (1e-5, 1e-3)
+    gain, noise = (1e-7, 1e-7) if is_double else (1e-5, 1e-3)
 
     def pose(point: np.ndarray, rows: Rows, steps: int, gain: float) -> Problem:
-        stop = Stop(steps, gain, np.count_nonzero(rows.weight) * noise**2)
+        stop = Stop(steps, gain, rows.repeats[rows.weight > 0].sum() * noise**2)
         return Problem(point, stop, space.box, rows, surface.options)
 
     finalists = given

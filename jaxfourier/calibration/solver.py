@@ -19,7 +19,7 @@ _LONGEST_STEP = 1.5
 # bounds, such as no jumps, hide other parameters, and a long early step would be trapped.
 _APPROACH, _NEARLY_THERE = 0.9, 0.02
 _MOST_EXCHANGES = 16
-DAMPING = 1.0
+_FIRST_DAMPING = 0.01  # Times the cost.
 
 
 class Stop(NamedTuple):
@@ -85,7 +85,7 @@ class ConstrainedDescent(optx.AbstractDescent):
         identity = jnp.eye(count)
         # Damping that shrinks with the cost converges quadratically on an exact fit.
         size = jnp.trace(state.hessian) + state.cost + jnp.finfo(float).tiny
-        damping = jnp.maximum(DAMPING * state.cost / step_size / size, 16 * eps)
+        damping = jnp.maximum(_FIRST_DAMPING * state.cost / step_size / size, 16 * eps)
         hessian = state.hessian / size + damping * identity
 
         gaps = jnp.concatenate([state.point - self.low, self.high - state.point])
@@ -124,7 +124,9 @@ class LevenbergMarquardt(optx.AbstractGaussNewton):
     descent: ConstrainedDescent
     stop: Stop
     search: optx.ClassicalTrustRegion = eqx.field(
-        default_factory=lambda: optx.ClassicalTrustRegion(0.5, 0.01, 6.0, 0.15)
+        default_factory=lambda: optx.ClassicalTrustRegion(
+            high_cutoff=0.5, high_constant=4.0, low_constant=0.15
+        )
     )
     rtol: float = 0.0
     atol: float = 0.0

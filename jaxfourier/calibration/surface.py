@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..quotes import Quotes
+from ..quotes.curves import forward_and_discount
 from ..validation import NON_NEGATIVE, unknown_name
 from .objective import Options, Rows
 
 _SCOUTED_EXPIRIES, _SCOUTED_STRIKES = 9, 24
-# A locked quote would otherwise outweigh all others.
-_NARROWEST_SPREAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,16 +34,16 @@ class Surface:
         # Scattered quotes have few strikes to an expiry, so they keep more expiries.
         wanted = max(_SCOUTED_EXPIRIES, math.ceil(48 / counts.mean()))
         kept = _spaced(len(expiries), wanted)
-        # Each expiry that is kept carries the weight of those nearest to it.
+        # Each expiry that is kept stands for those nearest to it.
         nearest = abs(np.arange(len(expiries))[:, None] - kept).argmin(axis=1)
-        chosen, factors = [], []
+        chosen, repeats = [], []
         for expiry, stands_for in zip(expiries[kept], np.bincount(nearest, counts), strict=True):
             smile = np.flatnonzero(used & (maturity == expiry))
             smile = smile[np.argsort(moneyness[smile])][_spaced(len(smile), _SCOUTED_STRIKES)]
             chosen += smile.tolist()
-            factors += [math.sqrt(stands_for / len(smile))] * len(smile)
+            repeats += [stands_for / len(smile)] * len(smile)
         thin = Rows(*(column[chosen] for column in self.rows))
-        return _padded(thin._replace(weight=thin.weight * factors), len(maturity))
+        return _padded(thin._replace(repeats=repeats), len(maturity))
 
 
 def _spaced(count: int, wanted: int) -> np.ndarray:
@@ -58,16 +57,18 @@ def padded_size(count: int) -> int:
 
 def _padded(rows: Rows, size: int) -> Rows:
     table = np.empty((len(rows), size))
-    table[:] = np.array(Rows(maturity=0.0, moneyness=1.0, vol=0.2, weight=0.0))[:, None]
+    table[:] = np.array(Rows(maturity=0.0, moneyness=1.0, vol=0.2, weight=0.0, repeats=1.0))[
+        :, None
+    ]
     table[:, size - len(rows.vol) :] = rows
     return Rows(*table)
 
 
 def make_surface(quotes: Quotes, weights: Any, options: Options, size: int) -> Surface:
     """Normalise, weigh, sort and pad the quotes."""
-    maturity, vol = np.asarray(quotes.maturity), np.asarray(quotes.implied_vol)
-    forward = np.asarray(quotes.market.forward(maturity))
-    asset = forward * np.asarray(quotes.market.discount(maturity))
+    maturity, vol = quotes.maturity, quotes.implied_vol
+    forward, discount = forward_and_discount(quotes.market, maturity)
+    asset = forward * discount
     moneyness = quotes.strike / forward
 
     weight = np.sqrt(_weights(quotes, weights, options.in_price))
@@ -80,7 +81,7 @@ def make_surface(quotes: Quotes, weights: Any, options: Options, size: int) -> S
     weight = weight * (100 / (weight * per_vol)[weight > 0].mean())
 
     order = np.argsort(maturity, kind="stable")
-    rows = Rows(maturity[order], moneyness[order], vol[order], weight[order])
+    rows = Rows(maturity[order], moneyness[order], vol[order], weight[order], np.ones(len(order)))
     place = np.argsort(order) + size - len(order)
     return Surface(quotes, _padded(rows, size), options, place, asset)
 
@@ -107,10 +108,10 @@ def _weights(quotes: Quotes, weights: Any, in_price: bool) -> np.ndarray:
 
 
 def _spreads(quotes: Quotes, in_price: bool) -> np.ndarray:
+    """Ask less bid. A locked quote counts as the narrowest of the others."""
     bid, ask = (quotes.bid, quotes.ask) if in_price else (quotes.bid_vol, quotes.ask_vol)
-    spreads = np.full(1, np.nan) if bid is None or ask is None else np.asarray(ask - bid)
+    spreads = np.zeros(1) if bid is None or ask is None else ask - bid
     known = spreads[spreads > 0]
     if not known.size:
         raise ValueError("bid-ask weights need bids and asks that differ; these quotes have none")
-    spreads = np.where(np.isfinite(spreads), spreads, known.max())
-    return np.maximum(spreads, min(known.min(), _NARROWEST_SPREAD * np.median(known)))
+    return np.where(spreads > 0, spreads, known.min())
