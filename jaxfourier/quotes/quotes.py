@@ -226,8 +226,7 @@ def _fill(quotes: Quotes, given: dict[str, Any], report: Report) -> None:
     is_call = flat.get("is_call", strike >= forward)
     floor = intrinsic(forward, strike, is_call)
     if names[0] == "price":
-        stacked = np.broadcast_arrays(levels / discount - floor, forward, strike, maturity)
-        prices, vols = levels, invert(*map(np.ravel, stacked)).reshape(levels.shape)
+        prices, vols = levels, invert(levels / discount - floor, forward, strike, maturity)
         outside = np.isinf(vols)
         outside[0] |= vols[0] == 0
         if outside.any():

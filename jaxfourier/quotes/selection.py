@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..market import Market
+from .arbitrage import without_stale
 from .chain import Chain
-from .curves import forward_and_discount, intrinsic
+from .curves import forward_and_discount, intrinsic, time_value
 from .forwards import build_market, parity_pairs, request_gaps
 from .inversion import invert
 from .layout import find_layout
@@ -21,6 +22,8 @@ from .table import Table
 _SNAPSHOT_SECONDS = 1800
 _LEAST_TIME_VALUE = 0.1  # Of the price: about one standard deviation in the money.
 _PLAUSIBLE_VOLS = (1e-3, 20.0)
+_MARGIN = 1e-6  # Of a bound, so that rounding decides nothing in either precision.
+_TINY = 1e-14  # Of the forward: a price below it is a pricer's rounding error.
 
 
 def _usable(chain: Chain, premiums: Premiums, options: Options, report: Report) -> Chain:
@@ -50,17 +53,21 @@ def _usable(chain: Chain, premiums: Premiums, options: Options, report: Report) 
     return chain.without(chain.repeats("maturity", "strike", "is_call"), "duplicate", report)
 
 
-def _coins_to_vols(chain: Chain, market: Market, report: Report) -> Chain:
-    """A price in coins is an undiscounted price over the forward of its own moment."""
-    forward, _ = forward_and_discount(market, chain.maturity)
-    forward *= np.where(chain.spot > 0, chain.spot / market.spot, 1)
-    floor = intrinsic(forward, chain.strike, chain.is_call == 1)
-    mid, bid, ask = (
-        invert(coins * forward - floor, forward, chain.strike, chain.maturity)
-        for coins in (chain.mid, chain.bid, chain.ask)
-    )
-    outside = ~(mid > 0) | np.isinf(mid) | np.isinf(ask)
-    return replace(chain, mid=mid, bid=bid, ask=ask).without(outside, "outside the bounds", report)
+def _coins_to_prices(chain: Chain, market: Market) -> Chain:
+    """A price in coins is an undiscounted price over the forward of its own moment.
+
+    Each keeps its implied vol as it moves to the market's one forward for its expiry.
+    """
+    forward, discount = forward_and_discount(market, chain.maturity)
+    own = forward * np.where(chain.spot > 0, chain.spot / market.spot, 1)
+    is_call, strike = chain.is_call == 1, chain.strike
+    coins = np.stack([chain.mid, chain.bid, chain.ask])
+    vols = invert(coins * own - intrinsic(own, strike, is_call), own, strike, chain.maturity)
+    inside = (vols > 0) & np.isfinite(vols)
+    moved = time_value(forward, strike, np.where(inside, vols, 0) * np.sqrt(chain.maturity))
+    moved += intrinsic(forward, strike, is_call)
+    mid, bid, ask = discount * np.where(inside, moved, coins * forward)
+    return replace(chain, mid=mid, bid=np.minimum(bid, mid), ask=np.maximum(ask, mid))
 
 
 def _check_call_forwards(chain: Chain, market: Market, report: Report) -> None:
@@ -87,29 +94,22 @@ def _worth_fitting(chain: Chain, market: Market, are_vols: bool, report: Report)
     expiry = np.unique(chain.maturity, return_inverse=True)[1]
     one_type = (np.bincount(expiry, is_call) % np.bincount(expiry) == 0)[expiry]
     if are_vols:
-        sound = (chain.mid > _PLAUSIBLE_VOLS[0]) & (chain.mid < _PLAUSIBLE_VOLS[1])
         wanted = (is_call == above) | one_type
+        sound = (chain.mid > _PLAUSIBLE_VOLS[0]) & (chain.mid < _PLAUSIBLE_VOLS[1])
     else:
-        ceiling = np.where(is_call, forward, chain.strike)
-        sound = (chain.mid / discount > floor) & (
-            np.fmax(chain.mid, chain.ask) / discount < ceiling
-        )
-        shallow = floor < (1 - _LEAST_TIME_VALUE) * chain.mid / discount
-        wanted = (is_call == above) | (one_type & shallow)
-    if (wanted & sound & (is_call != above)).any() and not are_vols:
-        report.note(
-            "Where an expiry has only calls or only puts, those in the money are kept "
-            f"while {_LEAST_TIME_VALUE:.0%} of their price is time value."
-        )
-    # In the money, a mid just under intrinsic value is normal; an ask under it is not.
-    normal = ~wanted & (
-        sound
-        | are_vols
-        | (chain.ask / discount > floor) & (chain.mid < ceiling if not are_vols else True)
-    )
-    report.drop("in the money", int(normal.sum()))
-    report.drop("outside the bounds", int((~normal & ~(wanted & sound)).sum()))
-    return chain.take(wanted & sound)
+        lowest = np.fmin(chain.bid, chain.mid) / discount
+        highest = np.fmax(chain.ask, chain.mid) / discount
+        shallow = one_type & (is_call != above) & (floor < (1 - _LEAST_TIME_VALUE) * lowest)
+        wanted = (is_call == above) | shallow
+        ceiling = np.where(is_call, forward, chain.strike) * (1 - _MARGIN)
+        sound = (highest > floor * (1 - _MARGIN) + _TINY * forward) & (highest < ceiling)
+        if (shallow & sound).any():
+            report.note(
+                "Where an expiry has only calls or only puts, those in the money are kept "
+                f"if {_LEAST_TIME_VALUE:.0%} of their price is time value."
+            )
+    chain = chain.without(~sound, "outside the bounds", report)
+    return chain.without(~wanted[sound], "in the money", report)
 
 
 def select(tables: list[Table], options: Options, report: Report) -> dict[str, Any]:
@@ -119,6 +119,9 @@ def select(tables: list[Table], options: Options, report: Report) -> dict[str, A
         raise report.error("there is a header but no quotes")
     chain, premiums, moment = read_chain(records)
     chain = _usable(chain, premiums, options, report)
+    if premiums.kind == "prices" and premiums.two_sided and len(chain) and not report.needs:
+        typed = not np.isnan(chain.is_call).any()
+        chain = without_stale(chain, report) if typed else chain
     pairs = parity_pairs(chain) if premiums.kind == "prices" else []
     if len(chain):
         request_gaps(chain, pairs, premiums.kind, options, report)
@@ -136,10 +139,10 @@ def select(tables: list[Table], options: Options, report: Report) -> dict[str, A
             f"spot of {market.spot:g}: check {flag('spot')} or pass {flag('strike_scale')}"
         )
     if premiums.kind == "coins":
-        chain = _coins_to_vols(chain, market, report)
+        chain = _coins_to_prices(chain, market)
     elif premiums.kind == "prices" and not pairs:
         _check_call_forwards(chain, market, report)
-    are_vols = premiums.kind != "prices"
+    are_vols = premiums.kind == "vols"
     chain = _worth_fitting(chain, market, are_vols, report)
     _require_some(chain, report)
     names = ("implied_vol", "bid_vol", "ask_vol") if are_vols else ("price", "bid", "ask")

@@ -1,0 +1,52 @@
+"""Stale quotes, found by the free money that they offer against their neighbours."""
+
+import itertools
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from .chain import Chain
+from .options import Report
+
+_REACH = 4  # Neighbours on each side.
+_LEAST_OFFENCES = 4  # One bad spread does not say which of its legs is at fault.
+_MAX_PASSES = 20
+_MAX_DISCOUNT = 1.1  # Rates can be negative.
+
+
+def _offences(chain: Chain) -> np.ndarray:
+    """How many vertical spreads and butterflies with a sure profit each quote is a leg of."""
+    smile = np.cumsum(~chain.repeats("maturity", "is_call"))
+    strike, spread = chain.strike, chain.ask - chain.bid
+    # The profit must be more than rounding: half the spread again.
+    bid, ask = chain.bid - spread / 4 - 1e-7 * strike, chain.ask + spread / 4
+    counts = np.zeros(len(chain), int)
+    steps = range(1, _REACH + 1)
+    for step in steps:
+        low = np.flatnonzero(smile[:-step] == smile[step:])
+        high = low + step
+        dear, cheap = np.where(chain.is_call[low] == 1, (low, high), (high, low))
+        most = _MAX_DISCOUNT * (strike[high] - strike[low])
+        bad = (bid[cheap] > ask[dear]) | (bid[dear] - ask[cheap] > most)
+        counts[low] += bad
+        counts[high] += bad
+    for left, right in itertools.product(steps, steps):
+        low = np.flatnonzero(smile[: -left - right] == smile[left + right :])
+        body, high = low + left, low + left + right
+        share = (strike[high] - strike[body]) / (strike[high] - strike[low])
+        bad = bid[body] > share * ask[low] + (1 - share) * ask[high]
+        for leg in (low, body, high):
+            counts[leg] += bad
+    return counts
+
+
+def without_stale(chain: Chain, report: Report) -> Chain:
+    """Drop the worst offenders among two-sided prices until the rest agree."""
+    chain = chain.take(np.lexsort((chain.strike, chain.is_call, chain.maturity)))
+    for _ in range(_MAX_PASSES):
+        counts = _offences(chain)
+        worst = (counts >= _LEAST_OFFENCES) & (counts == maximum_filter1d(counts, 4 * _REACH + 1))
+        if not worst.any():
+            break
+        chain = chain.without(worst, "arbitrage against other strikes", report)
+    return chain.take(np.lexsort((chain.is_call, chain.strike, chain.maturity)))
