@@ -1,0 +1,88 @@
+"""The `jaxfourier` command. Each subcommand imports JAX only once it has work to do."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from .calibrate import calibrate
+from .catalogue import help_text
+from .compare import compare
+from .price import price
+from .terminal import exit_on_interrupt, say
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
+app.command(epilog=help_text("models") + "\n\n" + help_text("methods"))(price)
+app.command(epilog=help_text("models"))(calibrate)
+app.command(epilog=help_text("models"))(compare)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Option prices from characteristic functions. Each command has a demo: run it bare."""
+    if version:
+        from importlib import metadata
+
+        print("jaxfourier", metadata.version("jaxfourier"))
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line and return its exit status. A failure is one line on stderr."""
+    command = typer.main.get_command(app)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            with command.make_context("jaxfourier", list(arguments)) as context:
+                command.invoke(context)
+            sys.stdout.flush()
+    except typer.Exit as stop:
+        return stop.exit_code
+    except BrokenPipeError:
+        # The reader has what it wanted, as with `| head`.
+        _abandon_stdout()
+        return 141
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        return 130
+    except Exception as error:
+        say(f"Error: {_describe(error)}")
+        return error.exit_code if isinstance(error, typer.TyperException) else 1
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        say(f"Warning: {message}")
+    return 0
+
+
+def main() -> None:
+    """The entry point."""
+    with exit_on_interrupt():
+        status = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _abandon_stdout()
+    sys.exit(status)
+
+
+def _abandon_stdout() -> None:
+    """Keep Python from trying the failed write again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, typer.TyperException):
+        return error.format_message()
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error):
+        return "out of memory. Ask for fewer contracts or a smaller grid"
+    if isinstance(error, ValueError | OSError | ImportError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error}"

@@ -1,0 +1,110 @@
+"""`jaxfourier compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from . import options, output, parsing
+from .options import OUTPUT, flag, given
+from .terminal import progress, say_notes, uninterrupted
+
+_STUDY = "Study"
+
+
+def compare(
+    file: options.ContractsFile = None,
+    model: options.ModelName = None,
+    param: options.Parameters = None,
+    model_file: options.ModelFile = None,
+    spot: options.Spot = None,
+    rate: options.Rate = None,
+    dividend: options.Dividend = None,
+    strikes: options.Strikes = None,
+    maturities: options.Maturities = None,
+    option_type: options.OptionType = None,
+    tol: Annotated[float, flag(_STUDY, "X", "The error allowed, in price units.")] = 1e-4,
+    method: Annotated[
+        list[str] | None,
+        flag(
+            _STUDY,
+            "NAME,...",
+            "Only these methods, named as in this command's table (COS-OPT) or as for price (cos).",
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, flag(OUTPUT, "FILE", "Draw error against nodes, as .png, .pdf or .svg.")
+    ] = None,
+    path: options.Output = None,
+    form: options.OutputFormat = None,
+    date: options.Date = None,
+    expiry: options.Expiry = None,
+    date_order: options.DateOrder = None,
+    time_unit: options.TimeUnit = None,
+    strike_scale: options.StrikeScale = None,
+    decimal: options.DecimalMark = None,
+    sheet: options.Sheet = None,
+    columns: options.ColumnNames = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Find the grid that each method needs for a tolerance, with its error and its time.
+
+    With no arguments, on the paper's Bates case.
+    """
+    form = output.choose_format(form, path)
+    output.check_writable("--output", path, file, model_file)
+    output.check_plot(plot, path, file, model_file)
+    with progress("Tuning and timing") as advance:
+        from .. import study
+        from . import cache, job
+
+        cache.set_up_jax()
+        labels = list(dict.fromkeys(map(_label, parsing.items(method)))) or study.LABELS
+        reading = given(
+            date=date,
+            expiry=expiry,
+            date_order=date_order,
+            time_unit=time_unit,
+            strike_scale=strike_scale,
+            decimal=decimal,
+            sheet=sheet,
+            columns=columns,
+            encoding=encoding,
+        )
+        market = given(spot=spot, rate=rate, dividend=dividend)
+        work = job.gather(
+            file, model, param, model_file, market, strikes, maturities, option_type, reading
+        )
+        found = study.compare(
+            work.model, work.market, work.contract, tol, methods=labels, progress=advance
+        )
+        rows = found.results
+        if all(row.method is None for row in rows):
+            raise ValueError(rows[-1].note)
+        if plot is not None:
+            with uninterrupted:
+                found.plot(plot)
+
+    table = {
+        "method": [row.label for row in rows],
+        "range": [row.domain if form == "table" else row.range for row in rows],
+        "n": [row.n for row in rows],
+        "error": [row.error for row in rows],
+        "microseconds": [row.seconds and 1e6 * row.seconds for row in rows],
+    }
+    goal = f"Goal    an error of at most {tol:g} on {len(work.contract.strike):,} contracts"
+    styles = {"n": ",", "error": ".1e", "microseconds": ",.0f"}
+    output.write(output.render(table, form, [*work.heading(), goal], styles), path)
+    say_notes([*work.notes, *(f"{row.label}: {row.note}" for row in rows if row.note)])
+
+
+def _label(name: str) -> str:
+    """The paper's name for a method."""
+    from ..study import ENTRIES, LABELS
+    from ..validation import unknown_name
+    from .catalogue import spelling
+
+    own = {spelling(entry.kind.__name__): label for label, entry in ENTRIES.items()}
+    known = own | {label.lower(): label for label in LABELS}
+    for spelt, label in known.items():
+        if spelt.replace("-", "") == name.lower().replace("-", "").replace("_", ""):
+            return label
+    raise ValueError(unknown_name("method", name.lower(), known))

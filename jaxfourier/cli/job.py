@@ -1,0 +1,161 @@
+"""What `price` and `compare` work on, gathered from flags and files, with each assumption noted."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..contracts import European
+from ..market import Curve, Market
+from ..models.base import Model
+from ..validation import NON_NEGATIVE
+from . import models, parsing
+from .options import given, refuse
+
+_PAPERS_MARKET = {"spot": 100.0, "rate": 0.0319, "dividend": 0.0}
+_PAPERS_STRIKES, _PAPERS_MATURITIES = (60, 100, 140), (0.1, 1.0)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A flat chain of contracts, with the model and market to price it in."""
+
+    model: Model
+    market: Market
+    contract: European
+    table: Any  # What `read_contracts` found, if there was a file.
+    notes: list[str]
+
+    def heading(self) -> list[str]:
+        """The model and the market, a line each."""
+        numbers = models.named_values(self.model).items()
+        model = " ".join(f"{name}={value:.8g}" for name, value in numbers)
+        market = " ".join(f"{name}={_summary(value)}" for name, value in vars(self.market).items())
+        return [f"Model   {models.title(self.model)} {model}", f"Market  {market}"]
+
+    def market_by_row(self) -> dict[str, list[Any]]:
+        """Each contract's spot, rate and dividend."""
+        shape = self.contract.strike.shape
+        return {name: np.broadcast_to(v, shape).tolist() for name, v in vars(self.market).items()}
+
+
+def gather(
+    file: Path | None,
+    model_name: str | None,
+    param: list[str] | None,
+    model_file: Path | None,
+    market_flags: dict[str, float],
+    strikes: list[str] | None,
+    maturities: list[str] | None,
+    option_type: str | None,
+    reading: dict[str, Any],
+) -> Job:
+    """Flags come first, then the contracts file, then the model file."""
+    notes: list[str] = []
+    model, stored_market = _model(model_name, param, model_file, notes)
+    Market(**{"spot": 1.0, **market_flags})
+    sources: dict[str, dict[str, Any]] = {"the flags": market_flags}
+    table = None
+    if file is None:
+        refuse("says how to read a contracts file, and none was given", **reading)
+    else:
+        refuse("cannot be used with a contracts file", strikes=strikes, maturities=maturities)
+        table = _read(file, market_flags.get("spot"), reading)
+        notes += table.notes
+        sources[str(file)] = given(spot=table.spot, rate=table.rate, dividend=table.dividend)
+    if stored_market is not None:
+        sources[str(model_file)] = vars(stored_market)
+    if not (file or model_name or model_file or "spot" in market_flags):
+        sources["the paper"] = _PAPERS_MARKET
+    market = _market(sources, file, notes)
+
+    if table is None:
+        strike, maturity = _grid(strikes, maturities, market.spot, notes)
+    else:
+        strike, maturity = table.strike, table.maturity
+    if "the paper" in sources and not (param or market_flags or strikes or maturities):
+        notes = ["This is the paper's Bates case. See --help to price your own."]
+    if table is not None and table.is_call is not None:
+        refuse(f"cannot be used: {file} gives each contract's type", option_type=option_type)
+        is_call = table.is_call
+    else:
+        is_call = np.full(len(strike), option_type != "put")
+        if file and not option_type:
+            notes.append(f"{file} has no option types, so these are calls (see --option-type).")
+    return Job(model, market, European(strike, maturity, is_call), table, notes)
+
+
+def _model(
+    name: str | None, param: list[str] | None, path: Path | None, notes: list[str]
+) -> tuple[Model, Market | None]:
+    values = parsing.named_numbers("--param", param)
+    if path is not None:
+        model, market = models.load(path, name)
+        if any(map(np.ndim, jax.tree.leaves((model, market.spot, *_flat_rates(market))))):
+            raise ValueError(f"{path} holds arrays where this command needs single numbers")
+        return models.changed(model, values), market
+    if name is not None:
+        return models.build(models.kinds_of(name), values), None
+    changes = ", but for --param" if values else ""
+    notes.append(f"The model is the paper's Bates case{changes} (see --model and --model-file).")
+    return models.changed(models.papers_model(), values), None
+
+
+def _flat_rates(market: Market) -> list[Any]:
+    return [rate for rate in (market.rate, market.dividend) if not isinstance(rate, Curve)]
+
+
+def _read(file: Path, spot: float | None, reading: dict[str, Any]) -> Any:
+    from ..quotes import read_contracts
+
+    table = read_contracts(file, spot=spot, **reading)
+    parsing.check_size(str(file), len(table.strike))
+    return table
+
+
+def _market(sources: dict[str, dict[str, Any]], file: Path | None, notes: list[str]) -> Market:
+    """Each field from the first source that has it."""
+    origins = {
+        field: [source for source, fields in sources.items() if field in fields]
+        for field in _PAPERS_MARKET
+    }
+    if not origins["spot"]:
+        raise ValueError(f"{f'{file} has' if file else 'there is'} no spot price. Give --spot")
+    used = {field: found[0] for field, found in origins.items() if found}
+    if "the paper" in used.values():
+        taken = [f"{f} {_PAPERS_MARKET[f]:g}" for f in used if used[f] == "the paper"]
+        notes.append(f"The market is the paper's: {', '.join(taken)} (see --spot and --rate).")
+    elif len({source for found in origins.values() for source in found}) > 1:
+        listed = ", ".join(f"{field} from {source}" for field, source in used.items())
+        notes.append(f"The market takes its {listed}.")
+    if "rate" not in used:
+        notes.append("No interest rate was given, so it is 0 (see --rate).")
+    return Market(**{field: sources[source][field] for field, source in used.items()})
+
+
+def _grid(
+    strikes: list[str] | None, maturities: list[str] | None, spot: float, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    if strikes is None:
+        notes.append("The strikes are 60%, 100% and 140% of spot (see --strikes).")
+        levels = [float(f"{spot * percent / 100:.15g}") for percent in _PAPERS_STRIKES]
+    else:
+        levels = parsing.numbers("--strikes", strikes)
+    if maturities is None:
+        notes.append("The maturities are 0.1 and 1 years (see --maturities).")
+    years = parsing.numbers("--maturities", maturities) if maturities else _PAPERS_MATURITIES
+    parsing.check_size("--strikes and --maturities", len(levels) * len(years))
+    NON_NEGATIVE.check("strike", min(levels))
+    NON_NEGATIVE.check("maturity", min(years))
+    return np.tile(levels, len(years)), np.repeat(years, len(levels))
+
+
+def _summary(value: Any) -> str:
+    if isinstance(value, Curve):
+        return f"curve({_summary(value.zero_rates)})"
+    if np.size(value) == 0:
+        return "none"
+    low, high = np.min(value), np.max(value)
+    return f"{low:.10g}" if low == high else f"{low:.6g}..{high:.6g}"

@@ -1,0 +1,78 @@
+"""A method from --method, --grid, --tol and --rtol."""
+
+import dataclasses
+import inspect
+from typing import Any
+
+import numpy as np
+
+import jaxfourier as jf
+
+from ..methods.base import Method
+from ..validation import unknown_name
+from . import catalogue, parsing
+from .job import Job
+from .options import given, refuse
+
+# Without --tol, a grid is tuned to the first of these shares of spot that it can reach.
+_TOLERANCES = (1e-12, 1e-8, 1e-5)
+
+
+def choose(
+    name: str, grid: list[str] | None, tol: float | None, rtol: float | None, job: Job
+) -> Method:
+    """`Auto`, or a method whose grid is given or tuned."""
+    kind, settings = lookup(name)
+    if kind is jf.Auto:
+        refuse("needs a --method that has a grid, such as cos", grid=grid)
+        return jf.Auto(**given(tol=tol, rtol=rtol))
+    refuse("works only with --method auto", rtol=rtol)
+    accepted = inspect.signature(kind).parameters
+    for key, text in parsing.settings("--grid", grid, "n=256").items():
+        key = key.replace("-", "_")
+        if key not in accepted:
+            raise ValueError(unknown_name(f"{name} setting", key, accepted))
+        settings[key] = parsing.literal(text)
+    if "n" not in settings:
+        return _tuned(kind, settings, tol, job)
+    refuse("cannot be used with --grid n, since it chooses n", tol=tol)
+    for key, declared in accepted.items():
+        if declared.default is declared.empty and key not in settings:
+            raise ValueError(f"--grid n also needs {key}=X. Leave out n to have both tuned")
+    return kind(**settings)
+
+
+def lookup(name: str) -> tuple[Any, dict[str, Any]]:
+    """A method's class and settings, by its own name or the paper's."""
+    try:
+        return catalogue.find("methods", name), {}
+    except ValueError:
+        from ..study import ENTRIES
+
+        if (entry := ENTRIES.get(name.upper())) is None:
+            raise
+        return entry.kind, dict(entry.settings)
+
+
+def describe(method: Method) -> str:
+    """The method's name and settings, as the flags take them."""
+    values = given(**{f.name: getattr(method, f.name) for f in dataclasses.fields(method)})
+    settings = ",".join(f"{name}={value}" for name, value in values.items())
+    return f"{catalogue.spelling(type(method).__name__)} {settings}"
+
+
+def _tuned(kind: Any, settings: dict[str, Any], tol: float | None, job: Job) -> Method:
+    from ..tuning import OutOfReach
+
+    spot = np.max(job.market.spot, initial=0.0)
+    targets = [float(f"{share * spot:.1g}") for share in _TOLERANCES] if tol is None else [tol]
+    while True:
+        target = targets.pop(0)
+        try:
+            method = jf.tune(kind, job.model, job.market, job.contract, target, **settings)
+        except OutOfReach:
+            if targets:
+                continue
+            raise
+        job.notes.append(f"Tuned to an error of {target:g} (see --tol): {describe(method)}.")
+        return method

@@ -1,0 +1,108 @@
+"""The flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from .output import Format
+
+
+def flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+    """An option in one of the panels of --help."""
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+MODEL, MARKET, CONTRACTS, OUTPUT = "Model", "Market", "Contracts", "Output"
+READING = "Reading the file (only where it does not say, or is ambiguous)"
+
+ContractsFile = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="CONTRACTS_FILE",
+        help="A CSV file or workbook with strikes and maturities, and perhaps option types, "
+        "spot, rate and dividend. At most 1,000,000 contracts.",
+    ),
+]
+
+ModelName = Annotated[
+    str | None,
+    flag(MODEL, "NAME", "One of the models below, or a sum such as heston+kou.", "--model", "-m"),
+]
+Parameters = Annotated[
+    list[str] | None,
+    flag(
+        MODEL,
+        "NAME=X,...",
+        "All the parameters of --model, or changes to those of --model-file. May be repeated.",
+        "--param",
+        "-p",
+    ),
+]
+ModelFile = Annotated[
+    Path | None, flag(MODEL, "FILE", "A model and market, as `calibrate --output` writes them.")
+]
+
+Spot = Annotated[float | None, flag(MARKET, "X", "The underlying's price today.")]
+Rate = Annotated[
+    float | None, flag(MARKET, "X", "The continuous interest rate a year: 0.03 for 3%.")
+]
+Dividend = Annotated[float | None, flag(MARKET, "X", "The continuous dividend yield a year.")]
+
+Strikes = Annotated[
+    list[str] | None,
+    flag(CONTRACTS, "X,...", "Strikes, as in 90,100,110, or first:last:step as in 80:120:5."),
+]
+Maturities = Annotated[
+    list[str] | None,
+    flag(CONTRACTS, "X,...", "Maturities in years, written like strikes. Each takes every strike."),
+]
+OptionType = Annotated[
+    Literal["call", "put"] | None,
+    flag(CONTRACTS, "call|put", "For contracts that have no type. The default is call."),
+]
+
+Output = Annotated[
+    Path | None,
+    flag(OUTPUT, "FILE", "Write to this file, whole or not at all.", "--output", "-o"),
+]
+OutputFormat = Annotated[
+    Format | None,
+    flag(
+        OUTPUT,
+        "FORMAT",
+        "table, csv or json; the last two keep every digit. The default follows the name of "
+        "--output, or is table.",
+        "--format",
+    ),
+]
+
+Date = Annotated[str | None, flag(READING, "DATE", "The valuation date, as in 2024-05-03.")]
+Expiry = Annotated[
+    str | None, flag(READING, "WHEN", "The expiry of all rows: a date, a tenor (3M) or years.")
+]
+DateOrder = Annotated[str | None, flag(READING, "ORDER", "How to read 01/02/03: dmy, mdy or ymd.")]
+TimeUnit = Annotated[
+    str | None, flag(READING, "UNIT", "The unit of maturities: years, months or days.")
+]
+StrikeScale = Annotated[
+    float | None, flag(READING, "X", "What to multiply the file's strikes by, such as 0.001.")
+]
+DecimalMark = Annotated[str | None, flag(READING, "MARK", "The decimal mark: . or ,")]
+Sheet = Annotated[str | None, flag(READING, "NAME", "The sheet of a workbook.")]
+ColumnNames = Annotated[
+    str | None,
+    flag(READING, "ROLE=NAME,...", "Columns that are not recognised: strike=Basis,bid=Geld."),
+]
+Encoding = Annotated[str | None, flag(READING, "NAME", "The text encoding, such as cp1252.")]
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """The flags that the user set."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def refuse(reason: str, **flags: Any) -> None:
+    """Raise for the first of these flags that is set, rather than ignore it."""
+    for name in given(**flags):
+        raise ValueError(f"--{name.replace('_', '-')} {reason}")

@@ -1,0 +1,125 @@
+"""Named columns as a table, CSV or JSON, on stdout or in a file."""
+
+import csv
+import errno
+import io
+import json
+import math
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from rich.cells import cell_len
+
+from .terminal import one_line, uninterrupted
+
+Format: TypeAlias = Literal["table", "csv", "json"]
+Columns: TypeAlias = Mapping[str, Sequence[Any]]
+"""Cells are text or numbers. None and NaN are empty."""
+
+_SUFFIXES: dict[str, Format] = {"": "table", ".txt": "table", ".csv": "csv", ".json": "json"}
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+_SIGNED_NUMBER = re.compile(r" *[+-]([0-9.,]+([eE][+-]?[0-9]+)?%?)? *")
+
+
+def choose_format(asked: Format | None, path: Path | None) -> Format:
+    """The format that was asked for, or else the one that the file's name implies."""
+    suffix = path.suffix.lower() if path else ""
+    if asked is None and suffix not in _SUFFIXES:
+        raise ValueError(f"--output {path}: end the name in .csv, .json or .txt, or give --format")
+    return asked or _SUFFIXES[suffix]
+
+
+def check_writable(flag: str, path: Path | None, *others: Path | None) -> None:
+    """Fail now, not after the work, if the file cannot be written or is one of the others."""
+    if path is None:
+        return
+    for other in filter(None, others):
+        both_exist = path.is_file() and other.is_file()
+        if path.samefile(other) if both_exist else os.path.abspath(path) == os.path.abspath(other):
+            raise ValueError(f"{flag} {path} would overwrite a file that this run uses")
+    try:
+        if path.is_dir():
+            raise OSError(errno.EISDIR, "it is a folder")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise OSError(errno.EACCES, "it is read-only")
+        if path.is_file() or not path.exists():
+            tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
+    except OSError as error:
+        reason = "its folder does not exist" if error.errno == errno.ENOENT else error.strerror
+        raise ValueError(f"{flag} {path} cannot be written: {reason}") from None
+
+
+def check_plot(path: Path | None, *others: Path | None) -> None:
+    """`check_writable` for --plot, which also needs Matplotlib and a format that it knows."""
+    if path is not None:
+        check_writable("--plot", path, *others)
+        from ..calibration.plot import check_plot_path
+
+        check_plot_path(path)
+
+
+def write(text: str, path: Path | None) -> None:
+    """To stdout, or to the file in one step."""
+    if path is None:
+        encoding = sys.stdout.encoding or "utf-8"
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()
+        return
+    from ..calibration.files import write_atomically
+
+    with uninterrupted:
+        write_atomically(path, text.encode(errors="backslashreplace"))
+
+
+def render(
+    columns: Columns, form: Format, heading: Iterable[str], styles: Mapping[str, str]
+) -> str:
+    """CSV and JSON keep every digit. Only the table has the heading, and the number styles."""
+    rows = (map(_or_none, row) for row in zip(*columns.values(), strict=True))
+    if form == "json":
+        records = (json.dumps(dict(zip(columns, row, strict=True))) for row in rows)
+        return "[" + ",".join(f"\n  {record}" for record in records) + "\n]\n"
+    if form == "csv":
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(_as_text, columns))
+        writer.writerows(map(_as_text, row) for row in rows)
+        return text.getvalue()
+    laid_out = [_table_column(name, cells, styles.get(name)) for name, cells in columns.items()]
+    lines = ("  ".join(row).rstrip() for row in zip(*laid_out, strict=True))
+    return "\n".join([*map(one_line, heading), "", *lines, ""])
+
+
+def _or_none(cell: Any) -> Any:
+    return None if isinstance(cell, float) and not math.isfinite(cell) else cell
+
+
+def _as_text(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running the cell as a formula."""
+    if not isinstance(cell, str):
+        return cell
+    is_formula = _FORMULA.match(cell) and not _SIGNED_NUMBER.fullmatch(cell)
+    return ("'" if is_formula else "") + cell.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _table_column(name: str, cells: Sequence[Any], style: str | None) -> list[str]:
+    """Padded by hand: a Rich table cuts digits off to fit, and takes minutes on a long chain."""
+
+    def show(cell: Any) -> str:
+        if isinstance(cell, str):
+            return one_line(cell)
+        return "" if _or_none(cell) is None else format(cell, style or ".10g")
+
+    texts = [one_line(name), *map(show, cells)]
+    widths = [len(text) if text.isascii() else cell_len(text) for text in texts]
+    widest, is_text = max(widths), any(isinstance(cell, str) for cell in cells)
+    padded = [
+        text + " " * (widest - width) if is_text else " " * (widest - width) + text
+        for text, width in zip(texts, widths, strict=True)
+    ]
+    return [padded[0], "-" * widest, *padded[1:]]
