@@ -1,0 +1,45 @@
+"""The methods under the paper's names."""
+
+from typing import Any, NamedTuple
+
+from ..methods.attari import Attari
+from ..methods.base import GridMethod
+from ..methods.carr_madan import CarrMadan
+from ..methods.cos import COS
+from ..methods.delta_probability import DeltaProbability
+from ..methods.fft import FFT
+from ..methods.fractional_fft import FractionalFFT
+from ..methods.strike_adjusted_fft import StrikeAdjustedFFT
+
+
+class Entry(NamedTuple):
+    """A method's class, and its settings other than the grid."""
+
+    kind: type[GridMethod]
+    settings: dict[str, Any]
+
+    def on_grid(self, n: int, reach: float) -> Any:
+        """The method with `n` nodes, and `reach` as its limit or width."""
+        return self.kind(**{"n": n, **self.settings, self.kind._range: reach})
+
+
+ENTRIES = {
+    "DPD": Entry(DeltaProbability, {"per_strike": True}),
+    "DPD-OPT": Entry(DeltaProbability, {}),
+    "AT-OPT": Entry(Attari, {}),
+    "FFT": Entry(FFT, {}),
+    "FFT-SA": Entry(StrikeAdjustedFFT, {}),
+    "CM-OPT": Entry(CarrMadan, {}),
+    "COS-OPT": Entry(COS, {}),
+    "FRFT": Entry(FractionalFFT, {}),
+}
+
+
+def range_of(method: GridMethod) -> float:
+    """The method's limit or width."""
+    return float(getattr(method, method._range))
+
+
+def describe_range(kind: type[GridMethod], reach: float) -> str:
+    """A range in the paper's notation: "(0, 470]" for frequencies, "L = 13" for COS."""
+    return f"L = {reach:.10g}" if kind._range == "width" else f"(0, {reach:.10g}]"
