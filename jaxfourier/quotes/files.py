@@ -10,7 +10,7 @@ import numpy as np
 
 from ..market import Curve
 from .layout import find_layout
-from .maturities import given_date, read_maturities, read_quote_dates
+from .maturities import Dates, given_date, read_maturities, read_quote_dates
 from .options import FilePath, Options, Report
 from .quotes import Quotes, from_tables
 from .records import Records
@@ -129,7 +129,7 @@ def read_contracts(
     symbols, spot = read_symbols(records), read_spots(records)
     strike, is_call = read_strikes(records, symbols, spot), read_types(records, symbols)
     given = given_date(records, "date")
-    dates = [given] * len(records) if given else read_quote_dates(records)
+    dates: Dates = [given] * len(records) if given else read_quote_dates(records)
     maturity = read_maturities(records, symbols, dates)
     report.require_complete()
 

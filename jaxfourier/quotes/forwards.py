@@ -38,9 +38,9 @@ def request_gaps(
 ) -> None:
     """Ask for spot and a rate, where nothing in the file stands in for them."""
     has_forward = bool((chain.forward > 0).any())
-    if not (has_forward or pairs or (chain.spot > 0).any()):
-        if not any("--spot" in need for need in report.needs):
-            report.need("no spot or forward, nor call and put prices to imply one", flag("spot"))
+    has_level = has_forward or pairs or (chain.spot > 0).any()
+    if not (has_level or any("--spot" in need for need in report.needs)):
+        report.need("no spot or forward, nor call and put prices to imply one", flag("spot"))
     has_rate = options.rate is not None or options.rate_file or np.isfinite(chain.rate).any()
     implied = any(len(expiry.strike) > 1 for expiry in pairs)
     if not (has_rate or implied or (has_forward and kind != "prices")):

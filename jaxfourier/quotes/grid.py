@@ -11,6 +11,7 @@ from .table import Table
 from .vocabulary import meanings
 
 _SEARCH_ROWS = 100
+_MARKET = frozenset({"spot", "forward", "rate", "discount", "dividend"})
 _UNSUPPORTED = re.compile(r"delta|\blog|\bln\b|k ?/ ?f|(forward|fwd)[ _]?moneyness", re.IGNORECASE)
 _DELTA = re.compile(
     r"\d\d? ?(d|delta|Δ) ?(c|p|call|put|rr|bf)|\d\d ?(rr|bf|delta|Δ)", re.IGNORECASE
@@ -84,21 +85,29 @@ def unpivot(table: Table, header: int | None, report: Report) -> tuple[Table, in
         edge = next((index for index, cell in enumerate(below) if _is_label(cell)), len(cells))
         columns = [index for index in range(edge + 1, len(cells)) if _is_label(cells[index])]
         others = sum(map(bool, cells[edge + 1 :])) - len(columns)
-        if (
-            len(columns) <= 2 * others
-            or not columns
-            or is_number(cells[edge])
-            or len(below) <= columns[0]
-        ):
+        if len(columns) <= others or _is_label(cells[edge]) or len(below) <= columns[0]:
             continue
         if len(columns) == 1 and not _is_time(cells[columns[0]]) and "\\" not in cells[edge]:
             continue
-        if _is_label(cells[edge]) or sum(map(bool, below[edge + 1 :])) > len(columns) + others:
+        # A title with a number in it would pass for labels, but is narrower than what follows.
+        if any(below[len(cells) - next(n for n, cell in enumerate(cells[::-1]) if cell) :]):
             continue
-        # An empty first row would pass for labels: the cells below must be numbers.
         if all(is_blank(cell) or is_number(cell) for cell in below[columns[0] : columns[-1] + 1]):
             return _unpivot(table, position, edge, columns, report), position
     return None
+
+
+def _market_columns(top: list[str], edge: int, columns: list[int], report: Report) -> list[int]:
+    """Columns such as Forward or Rate, beside those of the grid."""
+    kept = []
+    for index in sorted(set(range(edge + 1, len(top))) - set(columns)):
+        if columns[0] < index < columns[-1]:
+            raise report.error(f"the grid's label {top[index]!r} is not a strike or a maturity")
+        if _MARKET & {meaning.role for meaning in meanings(top[index])}:
+            kept.append(index)
+        elif top[index]:
+            report.note(f"Column {top[index]!r} is not part of the grid, and is left out.")
+    return kept
 
 
 def _unpivot(table: Table, position: int, edge: int, columns: list[int], report: Report) -> Table:
@@ -111,7 +120,7 @@ def _unpivot(table: Table, position: int, edge: int, columns: list[int], report:
         for line, row in zip(table.lines[position + 1 :], table.rows[position + 1 :], strict=True)
         if any(is_number(tidy(cell)) for cell in row[edge + 1 :])
         or _is_label(_label("".join(row[edge : edge + 1])))
-        if not (row[edge:] and re.match(r"(grand )?totals?\b", row[edge].lower()))
+        if not re.match(r"\s*(grand )?totals?\b", "".join(row[: edge + 1]).lower())
     ]
     check_size(len(body) * len(columns), 0, report)
     down, across = [_label(row[edge]) for _, row in body], [top[index] for index in columns]
@@ -129,11 +138,14 @@ def _unpivot(table: Table, position: int, edge: int, columns: list[int], report:
     if any(map(is_written_date, times)):
         time_name = "expiry"
     rows = [[time_name, "moneyness" if relative else "strike", "implied vol"]]
+    market = _market_columns(top, edge, columns, report)
+    rows[0] += [top[index] for index in market]
     lines = [table.lines[position]]
     for (line, row), side in zip(body, down, strict=True):
+        cells = row + [""] * (len(top) - len(row))
         for index, label in zip(columns, across, strict=True):
-            value = row[index] if index < len(row) else ""
-            rows.append([side, label, value] if time_down else [label, side, value])
+            labels = [side, label] if time_down else [label, side]
+            rows.append([*labels, cells[index], *(cells[extra] for extra in market)])
             lines.append(line)
     return replace(
         table, rows=table.rows[:position] + rows, lines=[*table.lines[:position], *lines]

@@ -14,6 +14,7 @@ from .titles import title_date, title_expiry
 from .vocabulary import time_unit
 
 Dates = list[datetime | None]
+_QUOTED = ("bid", "bid_vol", "price", "last", "implied_vol")
 
 
 def given_date(records: Records, keyword: str) -> datetime | None:
@@ -33,7 +34,10 @@ def read_quote_dates(records: Records) -> Dates:
     if "date" in records:
         return records.parse("date", records.date)
     title = title_date(records) if records.options.date is None else None
-    return [records.date(title) if title else None] * len(records)
+    day = records.date(title) if title else None
+    if day:
+        records.report.note(f"The quote date, {day:%Y-%m-%d}, comes from above the header.")
+    return [day] * len(records)
 
 
 def _expiries(records: Records, symbols: Symbols) -> Dates | None:
@@ -84,7 +88,11 @@ def _unit(records: Records, terms: np.ndarray, expiries: Dates | None) -> str:
     terms = terms[np.isfinite(terms)]
     whole, longest = bool((terms % 1 == 0).all()), terms.max(initial=0)
     by_default = name.lower() in ("maturity", "t", "tau")
-    if longest <= (10 if whole else 50) or (by_default and not whole and np.median(terms) <= 50):
+    # In a bare list of contracts, "maturity" means what it does everywhere else in the package.
+    is_list = by_default and not any(role in records for role in _QUOTED)
+    if longest <= (10 if whole and not is_list else 50) or (
+        by_default and not whole and np.median(terms) <= 50
+    ):
         if not by_default or (whole and longest > 5):
             report.note(f"Column {name!r} is read as years; see {flag('time_unit')}.")
         return "years"

@@ -201,7 +201,7 @@ def _levels(flat: dict[str, Any]) -> tuple[tuple[str, ...], np.ndarray]:
     kinds = [names for names in (_PRICES, _VOLS) if not flat.keys().isdisjoint(names)]
     if len(kinds) != 1:
         raise ValueError(
-            "pass either prices (price, or bid and ask) or vols (implied_vol, or bid_vol and ask_vol)"
+            "pass either prices (price, bid, ask) or vols (implied_vol, bid_vol, ask_vol)"
         )
     mid, bid, ask = kinds[0]
     if (bid in flat) != (ask in flat):

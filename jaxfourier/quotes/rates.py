@@ -7,9 +7,10 @@ import numpy as np
 
 from ..market import Curve
 from .cells import squash, tidy
+from .columns import Side
 from .curves import as_curve
 from .dates import years_between
-from .layout import Layout, Side
+from .layout import Layout
 from .maturities import read_terms
 from .options import FilePath, Options, Report, flag
 from .records import Records
@@ -45,7 +46,9 @@ def read_rate_file(
     records = Records(
         layout, Options(date_order=options.date_order, decimal=options.decimal), report
     )
-    rates = records.rates("rate")
+    # OptionMetrics' curve is in percent, and its rates have been as low as 0.1%.
+    is_optionmetrics = [squash(name) for name in layout.header] == ["date", "days", "rate"]
+    rates = records.rates("rate", percent_above=0.1 if is_optionmetrics else 1)
     if "term" in records:
         times = read_terms(records)
     elif date is None:

@@ -15,6 +15,7 @@ from .layout import Layout
 from .options import Options, Report, choice, flag
 
 T = TypeVar("T")
+_DOUBTFUL_RATE = 0.25
 
 
 class Records:
@@ -122,12 +123,17 @@ class Records:
                 )
             return None
 
-    def rates(self, role: str) -> np.ndarray:
+    def rates(self, role: str, percent_above: float = 1) -> np.ndarray:
         """A column of rates as decimals."""
         values, marked = self.numbers(role), self.percent_signs(role)
-        if not marked.any() and (np.abs(values) > 0.25).any():
+        size = np.where(marked, 0, np.abs(values))
+        if (size > percent_above).any():
+            largest = np.nanmax(size)
             self.report.note(
-                f"Column {self.name(role)!r} goes beyond 0.25, so it is read as percent."
+                f"Column {self.name(role)!r} reaches {largest:g}, so is read as percent."
             )
             return values / 100
+        if (size > _DOUBTFUL_RATE).any():
+            problem = "may be a decimal or a percentage: write it with a % sign"
+            raise self.fault(role, int(np.argmax(size > _DOUBTFUL_RATE)), problem)
         return np.where(marked, values / 100, values)

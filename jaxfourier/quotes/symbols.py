@@ -12,7 +12,8 @@ _TYPE = r"(?P<type>[CP])(?:ALL|UT|E)?"
 _ROOT = r"(?P<root>[A-Z][A-Z0-9]{0,9}?)"
 _FORMATS = {
     # SPXW  240621C05000000, O:SPX240621C05000000
-    "occ": rf"(?:O:|[.^-])?{_ROOT}[ -]*(?P<date>\d{{6}})(?P<type>[CP])(?P<strike>\d{{8}})(?:\.\w+)?",
+    "occ": rf"(?:O:|[.^-])?{_ROOT}[ -]*(?P<date>\d{{6}})(?P<type>[CP])"
+    r"(?P<strike>\d{8})(?:\.\w+)?",
     # .SPXW240621C5000
     "short": rf"[.-]?{_ROOT} ?(?P<date>\d{{6}}){_TYPE}{_STRIKE}",
     # 11 Jan 1075.00 (SPXW1128A1075-E)
@@ -24,8 +25,8 @@ _FORMATS = {
     # SPX US 06/21/24 C5000 Index
     "bloomberg": rf"{_ROOT} (?:[A-Z]{{2}} )?(?P<date>\d\d?/\d\d?/\d\d) {_TYPE} ?{_STRIKE}(?: \w+)?",
     # SPX Jun21'24 5000 CALL, SPX 21JUN24 5000 C, SPX|20240621|5000.00C
-    "spelled": rf"{_ROOT}(?: \(\w+\))?[ |_](?P<date>[\w ,'/-]{{6,20}}?)[ |_]\$?{_STRIKE}W?[ |_]?{_TYPE}"
-    r"(?: \(?[A-Z@]+\)?)?",
+    "spelled": rf"{_ROOT}(?: \(\w+\))?[ |_](?P<date>[\w ,'/-]{{6,20}}?)[ |_]\$?{_STRIKE}W?"
+    rf"[ |_]?{_TYPE}(?: \(?[A-Z@]+\)?)?",
 }
 _PATTERNS = {name: re.compile(pattern) for name, pattern in _FORMATS.items()}
 

@@ -102,25 +102,24 @@ def _decode(data: bytes, encoding: str | None, report: Report) -> str:
         text = data.decode("cp1252", errors="replace")
         report.note(f"The text is not UTF-8 and is read as Windows-1252; see {flag('encoding')}.")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+    if re.search("[\x01-\x08\x1a]", text[:1000]) or text.count("\0", 0, 1000) > 100:
         raise report.error("this is not a text table or an Excel workbook")
-    return text
+    return text.replace("\0", "")
 
 
 def _separator(text: str) -> str:
     """The one that splits most lines alike. A tie goes against the comma, a decimal mark too."""
     sample = text[:_SAMPLE_CHARACTERS].splitlines()
 
-    def agreement(separator: str) -> int:
+    widths = {}
+    for separator in _SEPARATORS:
         rows = csv.reader(sample, delimiter=separator, skipinitialspace=True)
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        # Tabs and semicolons seldom occur by accident, so one on most lines settles it.
-        if separator != "," and widths.total() > len([line for line in sample if line]) / 2:
-            return len(sample)
-        return max(widths.values(), default=0)
-
-    best = max(_SEPARATORS, key=agreement)
-    if agreement(best):
+        widths[separator] = Counter(len(row) for row in rows if len(row) > 1)
+    # Commas occur by accident, so only lines of one width count for them.
+    scores = {separator: counts.total() for separator, counts in widths.items()}
+    scores[","] = max(widths[","].values(), default=0)
+    best = max(scores, key=scores.__getitem__)
+    if scores[best]:
         return best
     words = [line.split() for line in sample if line.strip()]
     return " " if words and len(words[-1]) > 1 else ","
@@ -180,7 +179,7 @@ def _from_json(text: str, report: Report) -> Table:
                 raise
             document = [json.loads(line) for line in text.splitlines() if line.strip()]
         lists = list(_record_lists(document))
-        longest = max(lists, key=len, default=[{}])
+        longest: list[dict[str, Any]] = max(lists, key=len, default=[{}])
         # Calls and puts often come as two lists of like records.
         alike = [items for items in lists if 2 * len(items[0].keys() & longest[0]) > len(items[0])]
         records = [dict(_flatten(item)) for items in alike for item in items]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .cells import is_blank, parse_type
+from .cells import is_blank, parse_type, squash
 from .options import flag
 from .records import Records
 from .symbols import Symbol, parse_symbol
@@ -49,7 +49,7 @@ def read_strikes(records: Records, symbols: Symbols, spot: np.ndarray | float) -
     """Strikes in the units of spot, which is NaN if unknown. NaN where there is none."""
     options, report = records.options, records.report
     named = np.array([np.nan if symbol is None else symbol.strike for symbol in symbols])
-    if "strike" not in records and "symbol" in records:
+    if "strike" not in records and ("moneyness" not in records or (named > 0).any()):
         return named * (options.strike_scale or 1)
     role = "strike" if "strike" in records else "moneyness"
     strike = records.numbers(role)
@@ -70,8 +70,10 @@ def read_strikes(records: Records, symbols: Symbols, spot: np.ndarray | float) -
     low, high = np.nanmin(strike), np.nanmax(strike)
     unit = 1 if typical < 5 else 100
     far = not 1 / 3 < typical / level < 3 and not low <= level <= high and known.size
-    implied = far and low <= unit <= high < 5 * unit and "implied_vol" in records
-    if not (role == "moneyness" or records.percent_signs(role).any() or implied):
+    could_be = low <= unit <= high < 5 * unit and "implied_vol" in records
+    if not (role == "moneyness" or records.percent_signs(role).any() or (far and could_be)):
+        if could_be and records.layout.is_grid and level != unit:
+            report.note(f"The grid's strikes are read as prices, not relative to spot; {override}.")
         return strike
     if not known.size:
         report.need("the strikes are relative to a spot that is not given", flag("spot"))
@@ -83,8 +85,8 @@ def read_strikes(records: Records, symbols: Symbols, spot: np.ndarray | float) -
 
 
 def _in_thousandths(records: Records, strike: np.ndarray, over_spot: float) -> bool:
-    names = {name.lower() for name in records.layout.header}
-    if "strike_price" not in names or not names & {"exdate", "cp_flag", "best_offer"}:
+    names = set(map(squash, records.layout.header))
+    if "strikeprice" not in names or not names & {"exdate", "cpflag", "bestoffer"}:
         return False
     return bool(over_spot > 30 if over_spot > 0 else np.mean(strike % 250 == 0) > 0.9)
 

@@ -76,13 +76,14 @@ _NAMES = {
         "date|datum|fecha|(?:trade|trad|trading)(?:date|dt)",
         "(?:quote|creation|snapshot)?(?:timestamp|datetime)|quotetime|lastupdated",
     ),
+    "symbol": ("(?:contract|option|occ)?symbol|instrument(?:name)?",),
     "underlying": (
         f"{_UNDERLYING}(?:symbol|ticker)?|(?:option)?root(?:symbol)?|tradingclass",
         "ticker|symbol|actsymbol|tckrsymb",
     ),
     "style": ("(?:exercise|option)?style|exercisetype",),
 }
-ROLES = (*_NAMES, "symbol")
+ROLES = tuple(_NAMES)
 _PATTERNS = [
     (role, rank, re.compile(pattern))
     for role, patterns in _NAMES.items()
@@ -112,6 +113,8 @@ def _matches(name: str, side: bool | None) -> list[Meaning]:
 def meanings(header: str) -> list[Meaning]:
     """Every role that the name could stand for."""
     name = squash(_GROUP.sub("", _REMARK.sub("", header[:80].lower())))
+    if header.lower() == "price~":  # Barchart's name for the underlying's price.
+        return [Meaning("spot", 2, None)]
     if name in ("call", "calls", "put", "puts"):
         return [Meaning("price", 9, name[0] == "c"), *_matches(name, None)]
     if found := _matches(name, None):

@@ -12,12 +12,24 @@ from .options import Report, flag
 
 _COLUMN = re.compile(rb"""\sr\s*=\s*["']\$?([A-Za-z]+)\$?\d""")
 _ROW = re.compile(rb"""\sr\s*=\s*["'][$A-Za-z]*(\d{1,12})""")
+_FORMAT_ONLY = re.compile(rb"<(?:c|row) r=[^<>]*/>")
+_UNPLACED = re.compile(rb"<(?:\w{1,20}:)?(c|row)(?=[\s>/])(?![^<>]*\sr\s*=)")
 _STRING_START = re.compile(rb"<(?:\w{1,20}:)?si[\s>/]")
 _STRING_USE = re.compile(rb"""\st\s*=\s*["']s["'][^<>]{0,200}>\s*<[\w:]*v>(\d{1,12})""")
 
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[:-9:-1]))
+
+
+def _extent(sheet: bytes) -> tuple[int, int]:
+    """At least the rows and columns of a sheet's XML."""
+    sheet = _FORMAT_ONLY.sub(b"", sheet)
+    height = max(map(int, set(_ROW.findall(sheet))), default=0)
+    width = max(map(_column_number, set(_COLUMN.findall(sheet))), default=0)
+    # Rows and cells without a reference follow the one before.
+    unplaced = b"".join(_UNPLACED.findall(sheet))
+    return height + unplaced.count(b"row"), width + max(map(len, unplaced.split(b"row")))
 
 
 def _check_expansion(data: bytes, report: Report) -> None:
@@ -40,10 +52,8 @@ def _check_expansion(data: bytes, report: Report) -> None:
             if member.filename.lower().endswith("sharedstrings.xml"):
                 lengths = [len(text) for text in _STRING_START.split(part)[1:]]
             elif b"sheetData" in part:
-                # Empty cells that carry only a format take no room.
-                part = re.sub(rb"<(?:c|row) [^<>]*/>", b"", part)
-                height = max(map(int, set(_ROW.findall(part))), default=0)
-                cells += height * max(map(_column_number, set(_COLUMN.findall(part))), default=1)
+                height, width = _extent(part)
+                cells += height * width
                 check_size(height, cells, report)
                 uses += _STRING_USE.findall(part)
     if sum(lengths[index] for index in map(int, uses) if index < len(lengths)) > MAX_UNPACKED_BYTES:
