@@ -82,8 +82,9 @@ def _load_or_compile(name: str, build: Callable[[], Any]) -> Any:
     with contextlib.suppress(Exception):
         content = (folder / name).read_bytes()
         if hashlib.sha256(content[32:]).digest() == content[:32]:
+            code, inputs, outputs = pickle.loads(content[32:])
             return serialize_executable.deserialize_and_load(
-                *pickle.loads(content[32:]), execution_devices=jax.devices()[:1]
+                code, inputs, outputs, execution_devices=jax.devices()[:1]
             )
     with _without_jax_cache():
         program = build()

@@ -73,6 +73,7 @@ def compare(
         work = job.gather(
             file, model, param, model_file, market, strikes, maturities, option_type, reading
         )
+        parsing.check_size("compare", work.contract.strike.size, parsing.MOST_TO_TUNE)
         found = study.compare(
             work.model, work.market, work.contract, tol, methods=labels, progress=advance
         )
@@ -83,7 +84,7 @@ def compare(
             with uninterrupted:
                 found.plot(plot)
 
-    table = {
+    table: output.Columns = {
         "method": [row.label for row in rows],
         "range": [row.domain if form == "table" else row.range for row in rows],
         "n": [row.n for row in rows],

@@ -64,6 +64,7 @@ def describe(method: Method) -> str:
 def _tuned(kind: Any, settings: dict[str, Any], tol: float | None, job: Job) -> Method:
     from ..tuning import OutOfReach
 
+    parsing.check_size("tuning a grid", job.contract.strike.size, parsing.MOST_TO_TUNE)
     spot = np.max(job.market.spot, initial=0.0)
     targets = [float(f"{share * spot:.1g}") for share in _TOLERANCES] if tol is None else [tol]
     while True:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from .output import Format
+from .parsing import MOST_CONTRACTS, MOST_TO_TUNE, MOST_WITH_GREEKS
 
 
 def flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
@@ -21,7 +22,9 @@ ContractsFile = Annotated[
     typer.Argument(
         metavar="CONTRACTS_FILE",
         help="A CSV file or workbook with strikes and maturities, and perhaps option types, "
-        "spot, rate and dividend. At most 1,000,000 contracts.",
+        "spot, rate and dividend. "
+        f"The limit is {MOST_CONTRACTS:,} contracts: {MOST_WITH_GREEKS:,} with Greeks, and "
+        f"{MOST_TO_TUNE:,} where a grid is tuned.",
     ),
 ]
 

@@ -4,16 +4,18 @@ import math
 from collections.abc import Iterable
 from decimal import Decimal
 
+# Each keeps a run within about 2 GB.
 MOST_CONTRACTS = 1_000_000
+MOST_WITH_GREEKS = 250_000  # Contracts, and also nodes.
+MOST_TO_TUNE = 20_000
 
 
-def check_size(what: str, count: int) -> None:
+def check_size(what: str, count: int, limit: int = MOST_CONTRACTS, unit: str = "contracts") -> None:
     """Refuse a request before anything is allocated for it."""
-    if count > MOST_CONTRACTS:
+    if count > limit:
         size = f"{count:,}" if count < 10**15 else f"{Decimal(count):.0e}"
         raise ValueError(
-            f"{what} would make {size} contracts, and the limit is {MOST_CONTRACTS:,}. "
-            "Split the request, or call jaxfourier.price from Python"
+            f"{what}: {size} {unit} are over the limit of {limit:,}. Ask for fewer at a time"
         )
 
 

@@ -16,6 +16,7 @@ from ..models.base import Model
 from . import models
 from .cache import stored
 from .job import Job
+from .parsing import MOST_WITH_GREEKS, check_size
 
 # Chains are padded to one of these lengths, or cut to the last, so that few programs serve all.
 _LENGTHS = (128, 2048, 16384)
@@ -53,6 +54,8 @@ def compute(
     run = _Runner(job, passes=1 + (not is_auto) + vols, advance=advance)
     names = ["price"]
     if greeks:
+        check_size("--greeks", job.contract.strike.size, MOST_WITH_GREEKS)
+        check_size("--greeks", getattr(method, "n", 0), MOST_WITH_GREEKS, "nodes")
         names += ["delta", "gamma", "theta", "rho"]
         names += [f"d_{name}" for name in models.named_values(job.model)]
     columns = dict(zip(names, run(_greeks if greeks else _prices, method), strict=True))
