@@ -169,6 +169,18 @@ def polygon():
     return json.dumps({"status": "OK", "results": results})
 
 
+def sections(heading):
+    return "".join(
+        f"{heading.format(TODAY + timedelta(days))}\n"
+        + table(
+            "Type,Strike,Bid,Ask",
+            lambda o: [o.letter, o.strike, o.bid, o.ask],
+            [o for o in OPTIONS if o.days == days],
+        )
+        for days in DAYS
+    )
+
+
 def by_symbol(spell):
     return table("Instrument,Bid,Ask", lambda o: [spell(o), o.bid, o.ask]), {"date": TODAY}
 
@@ -295,6 +307,32 @@ VENDORS = {
     ),
     "call and put columns": (
         table("T,K,Call,Put", lambda o: [o.maturity, o.strike, o.price, o.put.price], CALLS),
+        {},
+    ),
+    "sections": (sections("{}"), DATED),
+    "labelled sections": (sections("Expiry,{}"), DATED),
+    "merged expiry cells": (
+        table(
+            "Expiry,Strike,Bid (Call),Ask (Call),Bid (Put),Ask (Put)",
+            lambda o: [
+                *[o.expiry if o.strike == STRIKES[0] else "", o.strike],
+                *[o.bid, o.ask, o.put.bid, o.put.ask],
+            ],
+            CALLS,
+        ),
+        DATED,
+    ),
+    "merged frames with exchange codes": (
+        table(
+            "Maturity (weeks),bid_x,BX,ask_x,strike,bid_y,ask_y",
+            lambda o: [o.days / 7, o.bid, "C", o.ask, o.strike, o.put.bid, o.put.ask],
+            CALLS,
+            above=[["Put/call ratio", 1.2]],
+        ),
+        {},
+    ),
+    "signs for types": (
+        table("T,K,type,price", lambda o: [o.maturity, o.strike, 2 * o.is_call - 1, o.price]),
         {},
     ),
     "occ with spaces": by_symbol(lambda o: o.occ("SPX   ")),

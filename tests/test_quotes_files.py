@@ -155,6 +155,7 @@ def test_offset_grid_in_a_workbook_with_zeros_for_gaps(write):
 def test_grids_that_cannot_be_read_are_refused(write):
     assert "delta" in refusal(write("Tenor,25DP,ATM,25DC\n1M,9,8,9\n3M,9,8,9\n"), **MARKET)
     assert "'n/a'" in refusal(write("K\\T,1,n/a,2,3\n5000,0.2,0.2,0.2,0.2\n"), **MARKET)
+    assert "K/F" in refusal(write("T,Moneyness (K/F),IV\n1,0.9,0.2\n"), **MARKET)
     assert "which edge" in refusal(write(",0.9,1.1\n1,0.2,0.2\n1.5,0.2,0.2\n"), **MARKET)
     prices = [["K\\T", 8 / 365], *([o.strike, o.price] for o in CALLS[: len(STRIKES)])]
     assert "--values" in refusal(write(fake.as_csv(prices)), **MARKET)
@@ -187,12 +188,21 @@ def test_vols_under_bid_and_ask_must_be_confirmed(write, scale):
     np.testing.assert_allclose(quotes.ask_vol - quotes.bid_vol, 0.02)
 
 
+@pytest.mark.parametrize("options", [OPTIONS, CALLS], ids=["both types", "calls"])
+def test_percent_vols_are_not_taken_for_prices_of_the_same_size(write, options):
+    def cells(o):
+        return [o.days, o.strike / 50, o.letter, 100 * o.vol - 1, 100 * o.vol + 1]
+
+    path = write(fake.table("Days,Strike,Type,Bid,Ask", cells, options))
+    assert "--values" in refusal(path, spot=100, rate=0)
+
+
 def test_day_or_month_first(write):
-    path = write("date,expiry,strike,iv\n01/02/2024,03/04/2024,5000,0.2\n")
-    assert "--date-order" in refusal(path, **MARKET)
-    assert read_quotes(path, date_order="dmy", **MARKET).maturity == [62 / 365]
-    assert read_quotes(path, date_order="mdy", **MARKET).maturity == [62 / 365]
+    path = write(plain(day="%y-%m-%d"))
+    assert "--date-order" in refusal(path)
+    assert_true_surface(read_quotes(path, date_order="ymd"))
     path = write("date,expiry,strike,iv\n01/02/2024,05/04/2024,5000,0.2\n")
+    assert "--date-order" in refusal(path, **MARKET)
     assert read_quotes(path, date_order="dmy", **MARKET).maturity == [64 / 365]
     assert read_quotes(path, date_order="mdy", **MARKET).maturity == [123 / 365]
     assert "--date" in refusal(path, date="01/02/2024", **MARKET)
@@ -262,8 +272,10 @@ def test_rate_file_in_percent_for_the_quote_date(write):
         (plain().replace("2024-03-22", "2024-02-30", 1), "line 2, column 'expiry'"),
         (plain().replace("2024-03-14", "2025-03-14"), "72 expired"),
         (plain().replace(",5000.0", ",50.0"), "spot is 50"),
+        (plain().replace("Call", "p").replace("Put", "c"), "swapped"),
+        ("strike,expiry,iv\n100,202406,0.2\n", "'202406' is over 500 years"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_bad_file(write, content, cause):
     assert re.search(cause, refusal(write(content)))
@@ -303,6 +315,12 @@ def test_contracts_keep_their_order_and_text(write):
     assert list(contracts.spot) == [100, 99, 100]
     assert list(contracts.rate) == [0.03, 0.02, 0.03]
     assert contracts.dividend is None
+
+
+def test_contracts_whose_names_look_like_remarks_are_kept(write):
+    text = "name,strike,maturity\nTotal,100,1\n#2,90,1\n"
+    assert list(read_contracts(write(text)).strike) == [100, 90]
+    assert "line 4" in refusal(write(text + "my trade,80,\n"), read_contracts)
 
 
 def test_contracts_side_by_side_untyped_and_empty(write):

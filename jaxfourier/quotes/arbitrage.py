@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .chain import Chain
 from .options import Report
@@ -45,7 +45,8 @@ def without_stale(chain: Chain, report: Report) -> Chain:
     chain = chain.take(np.lexsort((chain.strike, chain.is_call, chain.maturity)))
     for _ in range(_MAX_PASSES):
         counts = _offences(chain)
-        worst = (counts >= _LEAST_OFFENCES) & (counts == maximum_filter1d(counts, 4 * _REACH + 1))
+        nearby = sliding_window_view(np.pad(counts, 2 * _REACH), 4 * _REACH + 1).max(axis=1)
+        worst = (counts >= _LEAST_OFFENCES) & (counts == nearby)
         if not worst.any():
             break
         chain = chain.without(worst, "arbitrage against other strikes", report)

@@ -17,6 +17,7 @@ _FLAGS = {
     **dict.fromkeys(("true", "1", "yes", "y", "t", "wahr", "vrai"), 1.0),
     **dict.fromkeys(("false", "0", "-1", "no", "n", "f", "falsch", "faux"), 0.0),
 }
+_LARGEST = 1e30  # Beyond it lie the stand-ins that some feeds send for a missing value.
 _DECORATION = re.compile(r"^(?:[A-Z]{3}\s|=)|\s[A-Z]{3}$|[$€£¥₹%\"]")
 _SPACED_GROUP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -85,7 +86,7 @@ def parse_number(text: str, decimal: str | None) -> float:
 
     A percent sign is ignored: what it means depends on the column.
     """
-    if decimal == "." and text.replace(".", "", 1).isdecimal() and len(text) < 300:
+    if decimal == "." and text.replace(".", "", 1).isdecimal() and len(text) < 30:
         return float(text)
     if is_blank(text):
         return math.nan
@@ -95,7 +96,7 @@ def parse_number(text: str, decimal: str | None) -> float:
     for mark in ",." if decimal == "," else ".,":
         if _SPELLINGS[mark].fullmatch(bare):
             number = float(bare.replace("," if mark == "." else ".", "").replace(",", "."))
-            if math.isfinite(number):
+            if abs(number) < _LARGEST:
                 return number
     if is_blank(bare) and bare:
         return math.nan

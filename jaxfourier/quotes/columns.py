@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ..validation import unknown_name
-from .cells import is_blank, squash, tidy
+from .cells import is_blank, is_type, squash, tidy
 from .options import Report
 from .vocabulary import Meaning, fits, meanings
 
@@ -15,8 +15,9 @@ _PAIRED = ("bid", "ask", "bid_vol", "ask_vol", "price", "last", "implied_vol", "
 # Names so plain that a column of bad cells is an error, rather than some other column.
 _PLAIN = re.compile(
     "strike(price)?|maturity|expiry|expiration(date)?|bid|ask|spot|rate|(option)?type|iscall"
+    "|kind|right|cpflag|callput|putcall"
 )
-_PRODUCTS = re.compile("opt|euro|amer|vanilla|equity|index")
+_PRODUCTS = re.compile("opt|fut|euro|amer|vanilla|equity|index")
 # Ranks: the user's word, then the vocabulary's, then these.
 _ASSIGNED, _BY_CONTENT, _EMPTY, _MISFIT = -1, 9, 20, 30
 
@@ -54,8 +55,12 @@ def _meaning(name: str, sample: list[str], assigned: dict[str, str]) -> Meaning 
     for meaning in options:
         if fits(meaning.role, sample):
             return meaning
-    if fits("type", sample):
+    # A column of exchange codes can be all C or all P.
+    letters = {cell.lower() for cell in sample}
+    if all(map(is_type, letters)) and (len(letters) > 1 or len(sample[0]) > 2):
         return Meaning("type", _BY_CONTENT, None)
+    if set(sample) == {"1", "-1"} and any(meaning.role == "type" for meaning in options):
+        return Meaning("is_call", _BY_CONTENT, None) if squash(name) != "side" else None
     if options and _PLAIN.fullmatch(squash(name)) and not _PRODUCTS.match(sample[0].lower()):
         return options[-1]._replace(rank=_MISFIT)
     return None
@@ -88,9 +93,10 @@ def _candidates(
 def _calls_left(rows: list[list[str]]) -> bool | None:
     """Whether "Calls" comes before "Puts" in the header or a band above it."""
     for row in reversed(rows):
-        words = [word[0] for cell in row for word in re.findall(r"\b(call|put)", cell.lower())]
-        if len(set(words)) == 2 and sum(map(bool, row)) > 1:
-            return words[0] == "c"
+        words = [re.findall(r"\b(call|put)", cell.lower()) for cell in row]
+        sides = [found[0] for found in words if len(found) == 1]
+        if len(set(sides)) == 2:
+            return sides[0] == "call"
     return None
 
 
@@ -98,7 +104,7 @@ def _sides(found: Found, above: list[list[str]], report: Report) -> list[Side]:
     header = above[-1]
 
     def name(index: int) -> str:
-        return squash(re.sub(r"[._]\d$", "", header[index]))
+        return squash(re.sub(r"[._][\dxy]$", "", header[index].lower()))
 
     def twins(columns: list[tuple[int, Meaning]]) -> list[int]:
         return [index for index, _ in columns if name(index) == name(columns[0][0])]

@@ -1,9 +1,13 @@
 """Markets and Black prices in NumPy: double precision, with nothing to compile."""
 
+import math
+
 import numpy as np
-from scipy.special import ndtr
 
 from ..market import Curve, Market
+
+# SciPy's is slow to import, and every command would pay.
+_erfc = np.vectorize(math.erfc, otypes=[float])
 
 
 def accrued(rate: float | Curve, maturity: np.ndarray) -> np.ndarray:
@@ -44,7 +48,8 @@ def time_value(forward: np.ndarray, strike: np.ndarray, total_vol: np.ndarray) -
     low, high = np.minimum(forward, strike), np.maximum(forward, strike)
     with np.errstate(divide="ignore", invalid="ignore"):
         d = np.log(low / high) / total_vol + total_vol / 2
-    return np.where(total_vol == 0, 0, np.maximum(low * ndtr(d) - high * ndtr(d - total_vol), 0))
+    value = (low * _erfc(-d / math.sqrt(2)) - high * _erfc((total_vol - d) / math.sqrt(2))) / 2
+    return np.where(total_vol == 0, 0, np.maximum(value, 0))
 
 
 def groups(keys: np.ndarray) -> list[np.ndarray]:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, time, timedelta, timezone
 from .cells import is_number
 
 DAYS_A_YEAR = 365.0
-YEARS = {"years": 1.0, "months": 1 / 12, "weeks": 7 / DAYS_A_YEAR, "days": 1 / DAYS_A_YEAR}
+PER_YEAR = {"years": 1, "months": 12, "weeks": 365 / 7, "days": 365, "trading days": 252}
 
 _MONTH_NAMES = (
     "january januar janvier enero gennaio janeiro januari",
@@ -50,8 +50,8 @@ def parse_tenor(text: str) -> float | None:
     match = _TENOR.fullmatch(text)
     if match is None:
         return None
-    unit = next(years for name, years in YEARS.items() if name[0] == match[2][0].lower())
-    return float(match[1].replace(",", ".")) * unit
+    unit = next(count for name, count in PER_YEAR.items() if name[0] == match[2][0].lower())
+    return float(match[1].replace(",", ".")) / unit
 
 
 def _from_number(text: str) -> datetime:
@@ -131,12 +131,17 @@ def is_written_date(text: str) -> bool:
     return bool(readings(text)) and (not is_number(text) or len(text) == 8)
 
 
+def _likely(text: str, found: dict[str, datetime]) -> dict[str, datetime]:
+    """A two-digit year comes first only between dashes, unless the user says so."""
+    return {order: day for order, day in found.items() if order != "ymd" or "-" in text[:3]}
+
+
 def shared_order(texts: Iterable[str]) -> str | None:
-    """The one order, day or month first, that fits every date given."""
-    orders = {"dmy", "mdy"}
+    """The one order of fields that fits every date given."""
+    orders = {"dmy", "mdy", "ymd"}
     for text in texts:
         if (found := readings(text)) and "" not in found:
-            orders &= found.keys()
+            orders &= _likely(text, found).keys()
     return orders.pop() if len(orders) == 1 else None
 
 
@@ -147,8 +152,8 @@ def parse_date(text: str, order: str | None) -> datetime:
         return found.get("") or found[order or ""]
     if not found or order is not None:
         raise ValueError(f"is not a {order} date" if found else "is not a date with a day and year")
-    if len({found.get("dmy"), found.get("mdy")}) == 1 and "dmy" in found:
-        return found["dmy"]
+    if len(likely := set(_likely(text, found).values())) == 1:
+        return likely.pop()
     raise AmbiguousDateError(text)
 
 

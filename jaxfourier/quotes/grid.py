@@ -12,7 +12,9 @@ from .vocabulary import meanings
 
 _SEARCH_ROWS = 100
 _MARKET = frozenset({"spot", "forward", "rate", "discount", "dividend"})
-_UNSUPPORTED = re.compile(r"delta|\blog|\bln\b|k ?/ ?f|(forward|fwd)[ _]?moneyness", re.IGNORECASE)
+UNSUPPORTED_AXIS = re.compile(
+    r"delta|\blog|\bln\b|k ?/ ?f|(forward|fwd)[ _]?moneyness", re.IGNORECASE
+)
 _DELTA = re.compile(
     r"\d\d? ?(d|delta|Δ) ?(c|p|call|put|rr|bf)|\d\d ?(rr|bf|delta|Δ)", re.IGNORECASE
 )
@@ -113,7 +115,7 @@ def _market_columns(top: list[str], edge: int, columns: list[int], report: Repor
 def _unpivot(table: Table, position: int, edge: int, columns: list[int], report: Report) -> Table:
     top = [_label(cell) for cell in table.rows[position]]
     corner = top[edge]
-    if _UNSUPPORTED.search(corner):
+    if UNSUPPORTED_AXIS.search(corner):
         raise report.error(f"the grid is by {corner!r}: convert it to strikes or fractions of spot")
     body = [
         (line, row)

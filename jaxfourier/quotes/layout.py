@@ -70,7 +70,7 @@ def _header_position(table: Table, assigned: dict[str, str]) -> int | None:
     return best
 
 
-def _is_remark(cells: list[str], key: int, width: int) -> bool:
+def _is_remark(cells: list[str], key: int, used: set[int], width: int) -> bool:
     """Whether a row is a comment, a footer, a total, a rule or a row of units."""
     filled = [cell for cell in cells if cell]
     if all(map(_UNIT_OR_RULE.fullmatch, filled)):
@@ -78,13 +78,22 @@ def _is_remark(cells: list[str], key: int, width: int) -> bool:
     first = filled[0]
     if first[0] == "#" and not is_blank(first):
         return len(filled) < width or (key == 0 and not first[1:2].isdigit())
+    if _TOTAL.fullmatch(first.lower()):
+        return cells.index(first) in used or len(filled) < width
     is_prose = re.search(r"[^\W\d]{2}\W* \S", first[:200]) and not parse_symbol(first)
-    return bool(_TOTAL.fullmatch(first.lower()) or (is_prose and len(filled) < min(width, 3)))
+    has_strike = key < len(cells) and is_number(cells[key])
+    return bool(is_prose and not has_strike and len(filled) < min(width, 3))
 
 
 def _heading(cells: list[str], current: tuple[str, str]) -> tuple[str, str] | None:
     """The expiry and type from here on, if the row is one cell that sets either."""
     filled = [cell for cell in cells if cell]
+    if (
+        len(filled) == 2
+        and filled[0].lower().startswith("exp")
+        and not any(map(str.isdigit, filled[0]))
+    ):
+        filled = [" ".join(filled)]
     if len(filled) != 1:
         return None
     if is_type(filled[0]) and len(filled[0]) > 2:
@@ -102,6 +111,7 @@ def _take_rows(layout: Layout, start: int, report: Report) -> None:
     table, width = layout.table, len(layout.header)
     names = [cell.lower() for cell in layout.header]
     key = min(index for role, index in layout.sides[0].columns.items() if role in LOCATORS)
+    used = {index for side in layout.sides for index in side.columns.values()}
     heading = "", ""
     for title in layout.titles[-2:]:
         # Above the header, a bare date is more likely the day of the quotes.
@@ -118,7 +128,7 @@ def _take_rows(layout: Layout, start: int, report: Report) -> None:
             if width > 1 and (section := _heading(cells, heading)):
                 heading = section
                 continue
-            if _is_remark(cells, key, width):
+            if _is_remark(cells, key, used, width):
                 remarks.append(line)
                 continue
         if len(row) > width and "".join(row[width:]).strip():
@@ -129,6 +139,10 @@ def _take_rows(layout: Layout, start: int, report: Report) -> None:
         layout.rows.append(row if len(row) == width else (row + [""] * width)[:width])
         layout.lines.append(line)
         layout.headings.append(heading)
+    if heading[0] and layout.titles and layout.rows and not layout.headings[0][0]:
+        # Dates head the later sections, so the one above the header heads the first.
+        first = (_heading(layout.titles[-1], ("", "")) or ("", ""))[0]
+        layout.headings[:] = [(expiry or first, kind) for expiry, kind in layout.headings]
     if remarks:
         listed = ", ".join(map(str, remarks[:5])) + (", ..." if remarks[5:] else "")
         report.note(f"Lines that hold a remark and no option are skipped: {listed}.")

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from .cells import is_blank, is_number, tidy
-from .dates import YEARS, parse_date, parse_tenor, readings, shared_order, years_between
+from .dates import PER_YEAR, parse_date, parse_tenor, readings, shared_order, years_between
 from .options import choice, flag
 from .records import Records
 from .terms import Symbols
@@ -14,6 +14,7 @@ from .titles import title_date, title_expiry
 from .vocabulary import time_unit
 
 Dates = list[datetime | None]
+_LONGEST = 500
 _QUOTED = ("bid", "bid_vol", "price", "last", "implied_vol")
 
 
@@ -40,6 +41,20 @@ def read_quote_dates(records: Records) -> Dates:
     return [day] * len(records)
 
 
+def _fill_down(expiries: Dates, records: Records) -> Dates:
+    """Merged cells give each expiry once, at the top of its rows."""
+    firsts = [day for day in expiries[:: len(records.layout.sides)] if day]
+    if all(expiries) or not expiries[0] or len(firsts) > len(set(firsts)):
+        return expiries
+    if 2 * len(firsts) >= len(records.layout.rows) or records.report.needs:
+        return expiries
+    records.report.note("A blank expiry is taken to be the one above it.")
+    filled = expiries[:1]
+    for day in expiries[1:]:
+        filled.append(day or filled[-1])
+    return filled
+
+
 def _expiries(records: Records, symbols: Symbols) -> Dates | None:
     """None if the file has no expiry dates at all."""
     headings = records.by_row([expiry for expiry, _ in records.layout.headings])
@@ -48,7 +63,7 @@ def _expiries(records: Records, symbols: Symbols) -> Dates | None:
         # A crypto symbol implies its hour, and a symbol's date is never ambiguous.
         if all(named) and not any(":" in text for text in set(records.texts("expiry"))):
             return named
-        return records.parse("expiry", records.date)
+        return _fill_down(records.parse("expiry", records.date), records)
     if any(named):
         return named
     if any(headings):
@@ -83,7 +98,7 @@ def _unit(records: Records, terms: np.ndarray, expiries: Dates | None) -> str:
     if pairs and pairs[-1][1] > pairs[0][1] and pairs[-1][0] > pairs[0][0]:
         days = (pairs[-1][1] - pairs[0][1]) / (pairs[-1][0] - pairs[0][0])
         for unit in ("days", "months", "years"):
-            if abs(days / 365 / YEARS[unit] - 1) < 0.2:
+            if abs(days / 365 * PER_YEAR[unit] - 1) < 0.2:
                 return unit
     terms = terms[np.isfinite(terms)]
     whole, longest = bool((terms % 1 == 0).all()), terms.max(initial=0)
@@ -109,6 +124,8 @@ def read_terms(records: Records, expiries: Dates | None = None) -> np.ndarray:
 
     def parse(text: str) -> tuple[float, bool]:
         tenor = parse_tenor(text)
+        if tenor is None and not (is_number(text) or is_blank(text)):
+            raise ValueError("is not a number or a tenor, and the column is not one of full dates")
         return (number(text), False) if tenor is None else (tenor, True)
 
     parsed = np.array(records.parse("term", parse), float).reshape(-1, 2)
@@ -116,13 +133,17 @@ def read_terms(records: Records, expiries: Dates | None = None) -> np.ndarray:
     if is_tenor.all():
         return terms
     unit = _unit(records, np.where(is_tenor, np.nan, terms), expiries)
-    return np.where(is_tenor, terms, terms / round(1 / YEARS[unit]))
+    years = np.where(is_tenor, terms, terms / PER_YEAR[unit])
+    if (years > _LONGEST).any():
+        problem = f"is over {_LONGEST} years if in {unit}: give full dates, or {flag('time_unit')}"
+        raise records.fault("term", int(np.argmax(years > _LONGEST)), problem)
+    return years
 
 
 def _given_expiry(records: Records) -> float | datetime | None:
     text = tidy(str(records.options.expiry))
     if is_number(text) and not readings(text):
-        years = float(text.replace(",", ".")) * YEARS[records.options.time_unit or "years"]
+        years = float(text.replace(",", ".")) / PER_YEAR[records.options.time_unit or "years"]
         if years < 0:
             raise ValueError(f"{flag('expiry')} must not be negative, but is {text}")
         return years

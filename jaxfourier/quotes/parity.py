@@ -8,7 +8,6 @@ by its own precision, against its neighbours', and the forward is then fitted al
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 _RATE_WANDER = 0.01  # How far zero rates drift over a year of maturity.
 _RATE_SCALE = 0.1  # How far from zero a rate can be, when the quotes say nothing of it.
@@ -64,6 +63,8 @@ def smooth_rates(
     times: np.ndarray, discounts: np.ndarray, errors: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The likeliest zero rates, if rates follow a random walk in maturity; and the best error."""
+    from scipy.linalg import solveh_banded  # Slow to import, and only parity needs it.
+
     rates = -np.log(discounts) / times
     deviations = np.maximum(_CORRELATION * errors / discounts / times, 1e-9)
     precision = deviations**-2.0

@@ -37,6 +37,14 @@ def trend(strike: np.ndarray, maturity: np.ndarray, value: np.ndarray) -> float:
     return float(np.sign(np.concatenate(steps)).mean()) if steps else 0.0
 
 
+def _opposed(
+    strike: np.ndarray, maturity: np.ndarray, sides: np.ndarray, value: np.ndarray
+) -> bool:
+    """Whether one side falls with strike as the other rises, which only prices do."""
+    first, second = (trend(strike[at], maturity[at], value[at]) for at in (sides == 0, sides == 1))
+    return first * second < -0.5
+
+
 def _could_be_vols(smiles: list[tuple[np.ndarray, np.ndarray]], is_call: np.ndarray) -> bool:
     """Prices climb or fall steeply across strikes. Vols stay of one size, and often turn."""
     if not smiles:
@@ -47,7 +55,7 @@ def _could_be_vols(smiles: list[tuple[np.ndarray, np.ndarray]], is_call: np.ndar
         low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
         one_way = abs(np.sign(slopes).mean()) > 0.7
         tent = np.isnan(is_call).all() and 0 < values.argmax() < len(values) - 1
-        steep = np.abs(slopes).max() > 0.1 or high > 4 * low
+        steep = high > (1.5 if np.abs(slopes).max() > 0.1 else 4) * low
         verdicts.append(0.01 < middle < 300 and not ((one_way or tent) and steep))
     return bool(np.mean(verdicts) > 0.5)
 
@@ -106,7 +114,8 @@ def read_premiums(
     columns = [records.numbers(role) for role in roles]
     names = " and ".join(repr(records.name(role)) for role in roles)
     sides = np.arange(len(strike)) % len(records.layout.sides)
-    smiles = _smiles(strike, maturity, np.where(np.isnan(is_call), sides, is_call), columns[-1])
+    sides = np.where(np.isnan(is_call), sides, is_call)
+    smiles = _smiles(strike, maturity, sides, columns[-1])
     kind = (options.values or "").removeprefix("percent-")
     if "vol" in roles[0] and not (kind and records.layout.is_grid):
         if kind not in ("", "vols"):
@@ -121,7 +130,7 @@ def read_premiums(
         if crypto and quoted.size and np.median(quoted) < 1 < np.nanmedian(strike) / 20:
             kind = "coins"
             report.note(f"{names} are read as coins per option; see {flag('values')}.")
-        elif _could_be_vols(smiles, is_call):
+        elif not _opposed(strike, maturity, sides, columns[-1]) and _could_be_vols(smiles, is_call):
             kind = "vols"  # So as not to ask for what only prices need.
             report.need(f"{names} look more like vols than prices", flag("values", "vols|prices"))
     if kind == "vols":

@@ -118,15 +118,15 @@ class Records:
             )
         except AmbiguousDateError:
             if not any("--date-order" in need for need in self.report.needs):
-                self.report.need(
-                    f"{text!r} may have the day or the month first", choice("date_order")
-                )
+                self.report.need(f"{text!r} could be more than one date", choice("date_order"))
             return None
 
     def rates(self, role: str, percent_above: float = 1) -> np.ndarray:
         """A column of rates as decimals."""
         values, marked = self.numbers(role), self.percent_signs(role)
         size = np.where(marked, 0, np.abs(values))
+        if (np.abs(values) > 100).any():
+            raise self.fault(role, int(np.argmax(np.abs(values) > 100)), "is too large for a rate")
         if (size > percent_above).any():
             largest = np.nanmax(size)
             self.report.note(

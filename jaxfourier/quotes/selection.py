@@ -20,6 +20,7 @@ from .snapshot import read_chain
 from .table import Table
 
 _SNAPSHOT_SECONDS = 1800
+_SHORTEST = 1e-7  # Years: three seconds.
 _LEAST_TIME_VALUE = 0.1  # Of the price: about one standard deviation in the money.
 _PLAUSIBLE_VOLS = (1e-3, 20.0)
 _MARGIN = 1e-6  # Of a bound, so that rounding decides nothing in either precision.
@@ -28,11 +29,11 @@ _TINY = 1e-14  # Of the forward: a price below it is a pricer's rounding error.
 
 def _usable(chain: Chain, premiums: Premiums, options: Options, report: Report) -> Chain:
     """Live, properly quoted options, one of each, by maturity, strike and type."""
-    incomplete = ~(chain.strike > 0) | np.isnan(chain.maturity)
+    incomplete = ~(chain.strike > _TINY) | np.isnan(chain.maturity)
     if not np.isnan(chain.is_call).all() and premiums.kind != "vols" and not options.option_type:
         incomplete |= np.isnan(chain.is_call)
     chain = chain.without(incomplete, "no strike, expiry or type", report)
-    chain = chain.without(chain.maturity <= 0, "expired", report)
+    chain = chain.without(chain.maturity < _SHORTEST, "expired", report)
     if premiums.two_sided:
         chain = chain.without(~(chain.bid > 0), "no bid", report)
         chain = chain.without(~(chain.ask > 0), "no ask", report)

@@ -9,7 +9,7 @@ import numpy as np
 from .chain import Chain
 from .dates import has_time
 from .maturities import Dates, given_date, read_maturities, read_quote_dates
-from .options import choice, flag
+from .options import Report, choice, flag
 from .premiums import Premiums, read_premiums, trend
 from .records import Records
 from .symbols import family
@@ -95,6 +95,16 @@ def _settle_types(records: Records, chain: Chain, premiums: Premiums) -> Chain:
     return chain
 
 
+def _check_directions(chain: Chain, report: Report) -> None:
+    for label, is_call, wrong, sign in (("calls", 1, "rise", 1), ("puts", 0, "fall", -1)):
+        side = chain.take(chain.is_call == is_call)
+        if sign * trend(side.strike, side.maturity, side.mid) > 0.7:
+            raise report.error(
+                f"the prices of the {label} {wrong} with strike, so calls and puts are swapped "
+                f"or these are not prices: correct the file or pass {flag('values', 'vols')}"
+            )
+
+
 def read_spots(records: Records) -> np.ndarray:
     """Each option's spot: the user's, else its row's, else the title's, else NaN."""
     if records.options.spot is None and "spot" in records:
@@ -148,6 +158,8 @@ def read_chain(records: Records) -> tuple[Chain, Premiums, datetime | None]:
         time=np.array([seconds[day] if day else 0.0 for day in dates]),
     )
     chain = _settle_types(records, chain, premiums)
+    if premiums.kind != "vols":
+        _check_directions(chain, report)
     report.drop("other underlying", int((~on_underlying).sum()))
     report.drop("other quote date", int((on_underlying & ~on_date).sum()))
     if moment and moment.weekday() > 4 and not crypto and records.options.date is None:

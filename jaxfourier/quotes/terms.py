@@ -3,6 +3,7 @@
 import numpy as np
 
 from .cells import is_blank, parse_type, squash
+from .grid import UNSUPPORTED_AXIS
 from .options import flag
 from .records import Records
 from .symbols import Symbol, parse_symbol
@@ -52,6 +53,8 @@ def read_strikes(records: Records, symbols: Symbols, spot: np.ndarray | float) -
     if "strike" not in records and ("moneyness" not in records or (named > 0).any()):
         return named * (options.strike_scale or 1)
     role = "strike" if "strike" in records else "moneyness"
+    if UNSUPPORTED_AXIS.search(name := records.name(role)):
+        raise report.error(f"convert column {name!r} to strikes or fractions of spot")
     strike = records.numbers(role)
     if (strike < 0).any():
         raise records.fault(role, int(np.argmax(strike < 0)), "is not valid: it must be >= 0")

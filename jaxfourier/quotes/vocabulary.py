@@ -13,7 +13,7 @@ _PRICE = "(?:price|prc|px|pr|quote|premium|kurs|preis)?"
 _WHEN = "(?:eod|1545|close)?"
 _BID = "(?:bid|geld|achat|compra|denaro)"
 _ASK = "(?:ask|offer|brief|vente|venta|lettera)"
-_UNIT = "(?:in)?(?:years?|yrs?|y|months?|m|(?:calendar)?days?|d)?"
+_UNIT = "(?:in)?(?:years?|yrs?|y|months?|m|weeks?|(?:calendar|business|trading)?days?|d)?"
 _UNDERLYING = "(?:active)?(?:underlying|underlier|undl?|stock|stk|under)(?:asset)?"
 _EXPIRY = "(?:expiry|expiration|expire|expires|expir|exp|maturity|mat)"
 
@@ -33,7 +33,7 @@ _NAMES = {
     "term": (
         f"(?:t|tau|texp|ttm|tte|(?:time|years?|yrs|days?|months?)(?:to|until|till)?{_EXPIRY}"
         f"|{_EXPIRY}|maturities|tenor|term|(?:rest)?laufzeit){_UNIT}|yte|yearfrac(?:tion)?",
-        "dte|dtm|days|daysleft|years|months",
+        "dte|dtm|days|daysleft|years|months|weeks",
         "time",
     ),
     "type": (
@@ -90,7 +90,9 @@ _PATTERNS = [
     for rank, pattern in enumerate(patterns)
 ]
 _SIDED = frozenset({"bid", "ask", "bid_vol", "ask_vol", "price", "last", "implied_vol"})
-_REMARK = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\])|[._]\d$|[\s_](pct|percent|usd|eur)$")
+_REMARK = re.compile(
+    r"(?<=\S)\s*(\((?!call|put)[^()]*\)|\[[^\[\]]*\])|[._][\dxy]$|[\s_](pct|percent|usd|eur)$"
+)
 _GROUP = re.compile(r"^(details|greeks|last_quote|quote)[._](?=bid|ask|mid|last_up|str|exp|con)")
 
 
@@ -156,6 +158,8 @@ def fits(role: str, sample: list[str]) -> bool:
 def time_unit(header: str) -> str | None:
     """The unit that the name of a maturity column states."""
     units = {
+        "trading days": r"(business|trading|working|bus|bd)[ _]?days",
+        "weeks": r"week|wks",
         "days": r"day|\bdt[em]\b|tage|jours|[(\[_ ]d\b",
         "months": r"month|monat|[(\[_ ]m\b",
         "years": r"year|yrs?\b|yte|jahre|[(\[_ ]y\b",
