@@ -1,5 +1,6 @@
 """The `jaxfourier` command. Each subcommand imports JAX only once it has work to do."""
 
+import io
 import os
 import sys
 import warnings
@@ -29,7 +30,10 @@ def _root(
     if version:
         from importlib import metadata
 
-        print("jaxfourier", metadata.version("jaxfourier"))
+        try:
+            print("jaxfourier", metadata.version("jaxfourier"))
+        except metadata.PackageNotFoundError:
+            print("jaxfourier, from a source folder that is not installed")
         raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help())
@@ -62,6 +66,8 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The entry point."""
+    # Python has no stream for a descriptor that was closed.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
     with exit_on_interrupt():
         status = run(sys.argv[1:])
     try:

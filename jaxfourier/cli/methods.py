@@ -34,6 +34,7 @@ def choose(
             raise ValueError(unknown_name(f"{name} setting", key, accepted))
         settings[key] = parsing.literal(text)
     if "n" not in settings:
+        kind(**{"n": 16, kind._range: 1.0} | settings)  # A bad setting fails before the search.
         return _tuned(kind, settings, tol, job)
     refuse("cannot be used with --grid n, since it chooses n", tol=tol)
     for key, declared in accepted.items():

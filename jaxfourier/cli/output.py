@@ -67,7 +67,9 @@ def write(text: str, path: Path | None) -> None:
     """To stdout, or to the file in one step."""
     if path is None:
         encoding = sys.stdout.encoding or "utf-8"
-        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        text = text.encode(encoding, "backslashreplace").decode(encoding)
+        # In pieces, because an unbuffered stdout ignores the failure of part of one write.
+        sys.stdout.writelines(text[start : start + 4096] for start in range(0, len(text), 4096))
         sys.stdout.flush()
         return
     from ..calibration.files import write_atomically

@@ -1,6 +1,7 @@
 """Flag values as numbers, lists and named settings."""
 
 import math
+import re
 from collections.abc import Iterable
 from decimal import Decimal
 
@@ -39,6 +40,8 @@ def numbers(flag: str, texts: Iterable[str]) -> list[float]:
     """Numbers, and ranges first:last:step that include both ends."""
     values: list[float] = []
     for item in items(texts):
+        if re.match(r"0\d\d", item):
+            raise ValueError(f"{flag} has the entry {item!r:.60}: leave out thousands separators")
         if ":" not in item:
             values.append(number(flag, item))
             continue
