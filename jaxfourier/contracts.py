@@ -12,6 +12,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .record import Record
 from .validation import (
     NON_NEGATIVE,
     POSITIVE,
@@ -39,7 +40,7 @@ class Terms(NamedTuple):
     above: Array  # The strike is at or above the forward, so the call is out of the money.
 
 
-class Contract(eqx.Module):
+class Contract(Record):
     """A payoff that depends on the price at one maturity."""
 
     strike: Numbers

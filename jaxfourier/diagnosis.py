@@ -62,9 +62,9 @@ def describe_misses(contract: Contract, method: Method, valuation: Valuation) ->
         np.broadcast_to(field, missed.shape).flat[worst]
         for field in (contract.strike, contract.maturity)
     )
-    if np.isfinite(sizes.flat[worst]):
+    if np.isfinite(size := sizes.flat[worst]):
         trouble = (
-            f"the price {np.asarray(price).flat[worst]:.12g} may be off by {sizes.flat[worst]:.2g}. "
+            f"the price {np.asarray(price).flat[worst]:.12g} may be off by {size:.2g}. "
             "Ask for a looser tolerance, or call price_with_error to see each error"
         )
     else:

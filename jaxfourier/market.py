@@ -2,15 +2,15 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .record import Record
 from .validation import FINITE, NON_NEGATIVE, POSITIVE, Numbers, broadcast_shape, is_traced
 
 
-class Curve(eqx.Module):
+class Curve(Record):
     """A term structure of continuously compounded zero rates, as decimals a year.
 
     `times` are increasing maturities in years. The forward rate is constant between
@@ -44,7 +44,7 @@ def _accrue(rate: Any, maturity: Array) -> Array:
     return jnp.where((times[0] >= 0) & (jnp.diff(times) > 0).all(), accrued, jnp.nan)
 
 
-class Market(eqx.Module):
+class Market(Record):
     """The spot price, the interest rate and the dividend yield.
 
     Rates are continuously compounded decimals a year. Each is a number, a `Curve`, or an

@@ -2,13 +2,13 @@
 
 import warnings
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from .contracts import Contract, Density
 from .diagnosis import check_types, describe_misses, raise_for_bad_input
 from .dispatch import compiled
+from .kernels.elementary import precision
 from .market import Market
 from .methods.auto import Auto
 from .methods.base import Method
@@ -30,7 +30,7 @@ def _valuation(model: Model, market: Market, contract: Contract, method: Method)
     valuation = value(model, market, contract, method)
     if valuation.error is not None:
         return valuation
-    finest = DEFAULT if jnp.finfo(float).bits == 64 else Auto(tol=1e-5)
+    finest = DEFAULT if precision().bits == 64 else Auto(tol=1e-5)
     reference = value(*lax.stop_gradient((model, market, contract)), finest)
     distance = abs(lax.stop_gradient(valuation.price) - reference.price)
     return valuation._replace(error=distance + reference.error)

@@ -19,11 +19,12 @@ from .market import Curve, Market
 from .methods.base import Method
 from .models.base import Model
 from .pricing import DEFAULT, report_trouble
+from .record import Record
 from .validation import is_traced
 from .valuation import assemble, judge, model_factor, set_up, withhold
 
 
-class Greeks(eqx.Module):
+class Greeks(Record):
     """Prices and their derivatives, each in the shape of the prices.
 
     `delta` and `gamma` are by spot. `theta` is the change a year as time passes, so minus

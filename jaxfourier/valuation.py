@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from .contracts import Contract, Terms
 from .inversion import invert
+from .kernels.elementary import log_ratio, precision
 from .kernels.smiles import Chain
 from .market import Market, accruals
 from .methods.base import Inversion, Method
@@ -60,8 +61,8 @@ def set_up(market: Market, contract: Contract, needs_carry: bool) -> Setup:
 
     carry = jnp.subtract(*jnp.broadcast_arrays(interest, dividends))
     positive = spread(strike > 0)
-    ratio = jnp.where(positive, spread(strike) / spread(spot), 1)
-    log_strike = jnp.log(ratio) - spread(carry)
+    level = jnp.where(positive, spread(strike), spread(spot))
+    log_strike = log_ratio(level, spread(spot)) - spread(carry)
     asset, discount = spread(spot) * spread(jnp.exp(-dividends)), spread(jnp.exp(-interest))
     terms = Terms(spread(strike), asset, discount, positive & (log_strike >= 0))
     offset, factor = contract._affine(terms)
@@ -81,7 +82,7 @@ def forward_error(model: Model, t: Array) -> Array:
 
 def forward_tolerance() -> float:
     """What rounding may contribute to `forward_error`."""
-    return float(jnp.finfo(float).eps) ** 0.6
+    return float(precision().eps) ** 0.6
 
 
 def model_factor(model: Model, chain: Chain) -> Array:
@@ -115,9 +116,7 @@ def judge(setup: Setup, found: Inversion, method: Method, price: Array) -> Valua
         return Valuation(price, None, finite)
     error = jnp.where(setup.uncertain, abs(setup.factor) * found.error, 0)
     accurate = finite & (found.converged | ~setup.uncertain) & method._is_accurate(price, error)
-    error += (
-        2 * jnp.finfo(float).eps * (abs(price) + jnp.where(setup.offset == 0, 0, abs(setup.factor)))
-    )
+    error += 2 * precision().eps * (abs(price) + jnp.where(setup.offset == 0, 0, abs(setup.factor)))
     return Valuation(price, lax.stop_gradient(error), accurate)
 
 

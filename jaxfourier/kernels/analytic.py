@@ -18,7 +18,7 @@ def taylor_on_circles(
     function: Callable[[Array], Array], centre: Array, radius: Array
 ) -> tuple[Array, Array]:
     """Coefficients c_n r^n for n = 0 to 4 on each circle, and whether K is analytic in it."""
-    rim = jnp.asarray(_RIM)
+    rim = jnp.asarray(_RIM, complex)
     points = centre[:, None] + radius[:, None] * rim[None, :]
     values = function(points.ravel()).reshape(points.shape)
     waves = jnp.asarray(_RIM[:, None] ** -np.array([0, 1, 2, 3, 4, -1, -2]) / _RIM.size)

@@ -32,6 +32,11 @@ def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
     return total + coefficients[0]
 
 
+def precision() -> jnp.finfo:
+    """The limits of the working dtype: float64 with x64 on, and float32 otherwise."""
+    return jnp.finfo(jnp.result_type(float))
+
+
 def keep(values: Array) -> Array:
     """Compute this once. XLA would otherwise repeat cheap arithmetic in every consumer."""
     if jax.__version_info__ >= (0, 12):
@@ -128,6 +133,17 @@ def _real_log(x: Array, x_minus_one: Array) -> Array:
     ratio = excess / (2 + excess)
     value = power.astype(x.dtype) * math.log(2) + 2 * ratio * polynomial(_ATANH, ratio * ratio)
     return jnp.where(x == 0, -jnp.inf, jnp.where(x < jnp.inf, value, x))
+
+
+@jax.custom_jvp
+def log_ratio(top: Array, bottom: Array) -> Array:
+    """ln(top / bottom) for positive reals, accurate where they are close."""
+    return _real_log(top / bottom, (top - bottom) / bottom)
+
+
+@log_ratio.defjvp
+def _log_ratio_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    return log_ratio(*primals), tangents[0] / primals[0] - tangents[1] / primals[1]
 
 
 def _argument(x: Array, y: Array) -> Array:

@@ -15,19 +15,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
-from numpy.polynomial import Chebyshev, Polynomial, legendre
+from numpy.polynomial import chebyshev
 
 from . import elementary as fast
 
 
 def full_taps() -> int:
     """How many neighbours bring the error down to the working precision."""
-    return 16 if jnp.finfo(float).bits == 64 else 8
+    return 16 if fast.precision().bits == 64 else 8
 
 
 def relative_error(taps: int) -> float:
-    """A bound on the interpolation error, as a share of sum |c_n|."""
-    return 30 * 10.0**-taps
+    """The interpolation error as a share of sum |c_n|, when the low modes dominate."""
+    return 20 * 10.0**-taps
 
 
 def _bump(distance: np.ndarray, taps: int) -> np.ndarray:
@@ -36,28 +36,31 @@ def _bump(distance: np.ndarray, taps: int) -> np.ndarray:
     return np.exp(-2.3 * taps * square / (1 + np.sqrt(1 - square)))
 
 
+def _fit(function: Callable[[np.ndarray], np.ndarray], degree: int) -> np.ndarray:
+    """Polynomial coefficients on [-1, 1]. Fitting the residual too gains the last digit."""
+    points = chebyshev.chebpts1(4 * degree)
+    powers, values = np.vander(points, degree + 1, increasing=True), function(points)
+    coefficients = np.linalg.lstsq(powers, values)[0]
+    return coefficients + np.linalg.lstsq(powers, values - powers @ coefficients)[0]
+
+
 @functools.cache
 def _weight_polynomials(taps: int) -> list[list[float]]:
     """For the left half of the taps, the weight as a polynomial in the offset in [-1, 1]."""
-    fits = (
-        Chebyshev.interpolate(lambda z, tap=tap: _bump((z + taps - 1) / 2 - tap, taps), taps - 1)
-        for tap in range(taps // 2)
-    )
-    return [fit.convert(kind=Polynomial).coef.tolist() for fit in fits]
+    centres = (taps - 1) / 2 - np.arange(taps // 2)
+    return _fit(lambda offset: _bump(offset[:, None] / 2 + centres, taps), taps - 1).T.tolist()
 
 
 @functools.cache
 def _sharpening(taps: int) -> list[float]:
-    """1 / (the bump's transform) as a polynomial in (4 frequency / grid size)^2."""
-    offsets, weights = legendre.leggauss(16)
-    distances = np.arange(taps // 2)[:, None] + (offsets + 1) / 2
-    masses = (weights * _bump(distances, taps)).ravel()
+    """1 / (the bump's transform), as a polynomial in 2 (4 n / grid size)^2 - 1."""
+    distances = np.arange(0.125, taps / 2, 0.25)
 
-    def inverse(square: np.ndarray) -> np.ndarray:
-        return 1 / (np.cos(np.pi / 2 * np.sqrt(square)[:, None] * distances.ravel()) @ masses)
+    def inverse(x: np.ndarray) -> np.ndarray:
+        waves = np.cos(np.pi / 2 * np.sqrt((x[:, None] + 1) / 2) * distances)
+        return 2 / (waves @ _bump(distances, taps))
 
-    fit = Chebyshev.interpolate(inverse, taps + 2, domain=[0, 1])
-    return fit.convert(kind=Polynomial, domain=[0, 1]).coef.tolist()
+    return _fit(inverse, taps).tolist()
 
 
 def _grid_size(nodes: int) -> int:

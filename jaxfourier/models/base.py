@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..kernels.analytic import analytic_interval
+from ..record import Record
 from ..validation import FINITE, Domain, Numbers, as_floats, is_traced, unknown_name
 
 
@@ -49,7 +50,7 @@ def parameters(kind: type["Model"]) -> dict[str, Parameter]:
     }
 
 
-class Model(eqx.Module):
+class Model(Record):
     """Base class of models. Declare fields and write `log_cf`; the rest is optional.
 
     A model is an immutable pytree. Fields that are not numbers need

@@ -9,9 +9,11 @@ import math
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...contracts import Payoff
+from ...kernels.elementary import precision
 from ...kernels.partials import Column
 from ...kernels.smiles import Chain, Smile, for_each_smile
 from ...models.base import Model, is_valid
@@ -79,10 +81,10 @@ class Auto(Method):
     def _is_accurate(self, price: Array, error: Array) -> Array | bool:
         if self.rtol is None:
             return True
-        return error <= self.rtol * abs(price) + 1e4 * jnp.finfo(float).tiny
+        return error <= self.rtol * abs(price) + 1e4 * precision().tiny
 
     def _check_precision(self) -> None:
-        info = jnp.finfo(float)
+        info = precision()
         floors = {"tol": 1e-14, "rtol": 1e-13} if info.bits == 64 else {"tol": 5e-6, "rtol": 1e-4}
         for name, floor in floors.items():
             if (asked := getattr(self, name)) is not None and asked < floor:
@@ -95,7 +97,7 @@ class Auto(Method):
 
 
 def _tolerance(name: str, value: float) -> float:
-    if is_traced(value) or jnp.ndim(value) != 0:
+    if is_traced(value) or np.ndim(value) != 0:
         raise ValueError(f"{name} must be one plain number: it decides what is compiled")
     return float(Domain(0.0, 1.0, strict=True).convert(name, value))
 

@@ -184,8 +184,8 @@ def _sample_tile(
     resolution = integrand.resolution
     nodes, count = resolution.nodes, resolution.nodes * band.tiles
     index = tile * nodes + jnp.arange(nodes, dtype=float)
-    cells = 2 * jnp.floor(jnp.asarray(_CHECKS) * count / 2)
-    share = jnp.concatenate([index, cells + jnp.asarray(_OFFSETS)]) / count
+    cells = 2 * jnp.floor(jnp.asarray(_CHECKS, float) * count / 2)
+    share = jnp.concatenate([index, cells + jnp.asarray(_OFFSETS, float)]) / count
     u, step = share * band.reach, band.reach / count
     samples = integrand.sample(u, band.centre)
 

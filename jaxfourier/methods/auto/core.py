@@ -109,7 +109,7 @@ def _attempt(integrand: Integrand, centre: Array, period: Array) -> Core:
     mass, noise, beyond = integrand.measure(samples, weights, weights * left_out)
     noise += jnp.where(complete, 0, math.exp(-sharpness)) * mass
 
-    edge = centre + period * jnp.asarray(_EDGE)
+    edge = centre + period * jnp.asarray(_EDGE, float)
     root = jnp.where(integrand.line.is_central, jnp.exp(edge / 2), 1)[:, None]
     angles = 2 * np.pi * (np.outer(_EDGE, index) % 1)
     waves = jnp.asarray(np.hstack([np.cos(angles), np.sin(angles)]))

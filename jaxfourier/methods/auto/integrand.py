@@ -33,7 +33,7 @@ class Resolution(NamedTuple):
     @classmethod
     def of(cls, tol: float, relative: bool) -> "Resolution":
         """For relative accuracy, everything is sized for the working precision."""
-        eps = float(jnp.finfo(float).eps)
+        eps = float(fast.precision().eps)
         finest = min(tol, 45 * eps) if relative else tol
         sharpness = min(6 - math.log(min(finest, 1e-3)), 1 - math.log(eps))
         nodes = next(size for size in (48, 64, 96, 128, 192) if size >= 3.3 * sharpness)
@@ -176,7 +176,7 @@ class Integrand:
     def measure(self, samples: Samples, weights: Array, left_out: Array) -> Array:
         """Three rows: the terms' total modulus, their noise, and the modulus left out."""
         exponent = modulus(samples.log_cf) + abs(self.line.log_moment)
-        relative = self.resolution.eps * (2 + exponent)
+        relative = self.resolution.eps * (2 + exponent / 3)
         relative += trig_sum.relative_error(self.resolution.taps)
         rows = jnp.stack([weights, weights * relative, left_out])
         return fast.weighted_sums(rows, modulus(samples.values))
@@ -185,7 +185,7 @@ class Integrand:
         """A row for `Estimate.errors`. Unbounded columns are judged against their peak."""
         is_density = self.payoff.cash * self.payoff.asset
         tol = self.resolution.tol
-        shares = [tol * is_density] + [math.sqrt(tol) / 100] * (len(self.columns) - 1)
+        shares = [1e4 * tol * is_density] + [math.sqrt(tol) / 100] * (len(self.columns) - 1)
         excess = jnp.maximum(error - jnp.array(shares) * mass, 0)
         return jnp.concatenate([error[:is_density], excess])[None, :]
 

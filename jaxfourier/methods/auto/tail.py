@@ -30,7 +30,7 @@ class Tail(NamedTuple):
 
 def look_ahead(integrand: Integrand, reach: Array) -> Lookout | None:
     """Sample the modulus far beyond `reach`, unless the model says how it behaves."""
-    u = reach * jnp.asarray(_LOOKOUTS)
+    u = reach * jnp.asarray(_LOOKOUTS, float)
     z = lax.complex(u, jnp.full_like(u, -integrand.line.order))
     if integrand.model.rebound(z, integrand.maturity) is not None:
         return None

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...kernels.elementary import precision
 from ...kernels.smiles import Smile, where_rows
 from .bands import integrate
 from .integrand import PROBES, Estimate, Integrand, Line
@@ -32,7 +33,7 @@ class Progress(NamedTuple):
 def with_wings(central: Integrand, smile: Smile, progress: Progress, rtol: float) -> Progress:
     """Integrate on the central line, then on others until every strike meets `rtol`."""
     ends = jnp.array(central.model.moment_range(central.maturity), float)
-    tiny = 1e3 * jnp.finfo(float).tiny
+    tiny = 1e3 * precision().tiny
 
     def one_pass(state: tuple[Array, Array, Progress]) -> tuple[Array, Array, Progress]:
         passes, aim, progress = state
@@ -64,7 +65,7 @@ def _saddle(integrand: Integrand, ends: Array, log_strike: Array) -> Line:
     is_call = log_strike >= 0
     pole, outward = jnp.where(is_call, 1.0, 0.0), jnp.where(is_call, 1.0, -1.0)
     room = jnp.minimum(jnp.where(is_call, ends[1] - 1, -ends[0]), 1e7)
-    shares = jnp.asarray(_SHARES)
+    shares = jnp.asarray(_SHARES, float)
     orders = pole + outward * room * shares
     log_moments = integrand.model.log_cf(-1j * orders, integrand.maturity).real
     barrier = jnp.log(room * shares * (1 - shares))
@@ -76,5 +77,5 @@ def _saddle(integrand: Integrand, ends: Array, log_strike: Array) -> Line:
     spans = jnp.where(is_call, jnp.stack([inward, onward]), jnp.stack([onward, inward]))
     # Roughly the integrand's own mass, times a few roundings.
     tol = 45 * integrand.resolution.eps * (1 + inward) ** (sum(integrand.payoff) - 1.0)
-    distances = spans[:, None] * jnp.asarray(_PROBE_SHARES)[None, :]
+    distances = spans[:, None] * jnp.asarray(_PROBE_SHARES, float)[None, :]
     return Line(order, log_moments[best], tol, jnp.full(2, order), distances)
