@@ -1,0 +1,1 @@
+"""Crisóstomo's tables and figures, recomputed: `python -m benchmarks.paper`."""
