@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from .contracts import Contract, Payoff
 from .diagnosis import check_types
 from .dispatch import as_working_floats, compiled
+from .kernels.elementary import precision
 from .market import Market
 from .methods.auto import Auto
 from .methods.base import GridMethod
@@ -67,7 +67,7 @@ class Trials:
         check_types(model, market, contract, DEFAULT)
         if any(map(is_traced, jax.tree.leaves((model, market, contract, tol)))):
             raise ValueError("tuning chooses a grid size, so it cannot run under jit, vmap or grad")
-        is_double = jnp.finfo(float).bits == 64
+        is_double = precision().bits == 64
         for reference in (DEFAULT, Auto(tol=1e-14)) if is_double else (Auto(tol=1e-5),):
             known, doubt = map(np.asarray, price_with_error(model, market, contract, reference))
             if (doubt <= tol / 20).all():

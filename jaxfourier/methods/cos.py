@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..kernels.cumulants import cumulants
+from ..kernels.elementary import precision
 from ..kernels.portable import characteristic, cis, keep, namespace, trig_sum
 from ..models.base import Model
 from ..validation import POSITIVE, unknown_name
@@ -67,11 +68,13 @@ class COS(GridMethod):
         boundary = xp.exp(end) * at_end.sum()
 
         def calls(strike: Array) -> Array:
+            # No mass lies outside the interval, so there the price is linear in the strike.
             k = xp.where(strike < low, low, xp.where(strike > high, high, strike))
             flat = (xp.expm1(end - k) - (end - k)) / length
             option = xp.exp(k) * (flat + waves((k - low) * (np.pi / length))) + boundary
             if is_put:
-                return xp.where(strike < low, -xp.expm1(strike), option - xp.expm1(k))
+                below = strike < low
+                return xp.where(below, 0, option) - xp.expm1(xp.where(below, strike, k))
             return xp.where(strike > high, 0, option + (xp.exp(k) - xp.exp(strike)))
 
         return calls
@@ -86,4 +89,4 @@ def _mean_and_spread(model: Model, t: Array, count: int) -> Array:
     first, second, fourth = cumulants(lambda p: model.log_cf(-1j * p, t))
     spread = jnp.sqrt(abs(second) + (jnp.sqrt(abs(fourth)) if count == 4 else 0))
     # A law with no variance still needs an interval.
-    return keep(jnp.stack([first, jnp.maximum(spread, 8 * jnp.finfo(float).eps)]))
+    return keep(jnp.stack([first, jnp.maximum(spread, 8 * precision().eps)]))

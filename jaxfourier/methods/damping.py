@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..kernels.elementary import precision
 from ..kernels.portable import characteristic, namespace, reciprocal
 from ..models.base import Model
 from ..validation import POSITIVE
@@ -58,7 +59,7 @@ class Damped(Quadrature):
                 f"{start} {maturities[worst]:g}: the moment of order alpha + 1 must be finite, "
                 f"which needs alpha < {highest[worst] - 1:.6g}. {cure}"
             )
-        if (huge := log_moments > 0.9 * np.log(jnp.finfo(float).max)).any():
+        if (huge := log_moments > 0.9 * np.log(precision().max)).any():
             raise ValueError(
                 f"{start} {maturities[np.argmax(huge)]:g}: the moment of order alpha + 1 "
                 f"overflows. {cure}"

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import ClassVar
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..kernels.elementary import precision
 from ..kernels.portable import cis, constant, keep, namespace
 from ..models.base import Model
 from .damping import Damped
@@ -70,7 +70,7 @@ class FFT(FFTRule):
 def _interpolate(knots: list[Array], offset: Array) -> Array:
     """Exponentially from the middle of three knots; linearly if noise left one at or below 0."""
     xp = namespace(offset)
-    on_knot = abs(offset) < float(jnp.finfo(float).eps) ** 0.6
+    on_knot = abs(offset) < float(precision().eps) ** 0.6
 
     def line(left: Array, centre: Array, right: Array) -> Array:
         slope = xp.where(offset < 0, centre - left, right - centre)

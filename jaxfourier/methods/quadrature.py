@@ -3,10 +3,10 @@
 from typing import Any, ClassVar
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..kernels.elementary import precision
 from ..kernels.portable import namespace
 from ..models.base import Model
 from ..validation import POSITIVE
@@ -38,7 +38,7 @@ class Quadrature(GridMethod):
 
 def off_zero(w: Any) -> Any:
     """The nodes with 0 moved to where Im phi(w) / w equals its limit, E[X], to rounding."""
-    return namespace(w).where(w == 0, float(jnp.finfo(float).eps) ** 0.5, w)
+    return namespace(w).where(w == 0, float(precision().eps) ** 0.5, w)
 
 
 def over_iw(phi: Any, w: Any) -> Any:

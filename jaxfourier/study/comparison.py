@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 
 from ..contracts import Contract
+from ..kernels.elementary import precision
 from ..market import Market
 from ..methods.auto import Auto
 from ..methods.base import GridMethod, Method
@@ -146,7 +147,7 @@ def _auto_for(trials: Trials, tol: float) -> Auto:
     _, market, contract = trials.problem
     larger = jnp.maximum(market.forward(contract.maturity), jnp.asarray(contract.strike))
     scale = float(jnp.max(larger * market.discount(contract.maturity)))
-    floor = DEFAULT.tol / 100 if jnp.finfo(float).bits == 64 else 1e-5
+    floor = DEFAULT.tol / 100 if precision().bits == 64 else 1e-5
     method = Auto(tol=min(max(float(f"{0.9 * tol / scale:.1e}"), floor), 1e-2))
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         error = trials.error_of(price(*trials.problem, method))

@@ -39,7 +39,7 @@ def new_figure(rows: int, columns: int, inches: tuple[float, float], **shared: A
 
 
 def draw_errors(panel: Any, curve: Mapping[Any, float], floor: float, **style: Any) -> None:
-    """One line on a log scale. Errors below `floor` are drawn at it, and missing ones not at all."""
+    """One line on a log scale. Errors below `floor` are drawn at it; missing ones are gaps."""
     errors = np.maximum(list(curve.values()), floor)
     errors[np.isinf(errors)] = np.nan
     panel.plot(list(curve), errors, **{"linewidth": 1.3, "markersize": 4, **style})
