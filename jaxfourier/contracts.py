@@ -73,7 +73,7 @@ def _sides(is_call: Numbers, terms: Terms) -> tuple[Array, Array]:
 class Vanilla(Contract):
     """Calls and puts."""
 
-    is_call: eqx.AbstractVar[Numbers]
+    is_call: ClassVar[Numbers]
 
     @property
     def _payoff(self) -> Payoff:
@@ -90,19 +90,19 @@ class Vanilla(Contract):
 class Call(Vanilla):
     """Pays max(S - strike, 0) at `maturity`, in years. Fields broadcast as in NumPy."""
 
-    is_call: ClassVar[bool] = True  # type: ignore[misc]
+    is_call = True
 
 
 class Put(Vanilla):
     """Pays max(strike - S, 0) at `maturity`, in years. Fields broadcast as in NumPy."""
 
-    is_call: ClassVar[bool] = False  # type: ignore[misc]
+    is_call = False
 
 
 class European(Vanilla):
     """A `Call` where `is_call` is true and a `Put` elsewhere. Fields broadcast as in NumPy."""
 
-    is_call: Numbers
+    is_call: Numbers  # type: ignore[misc]
 
     def __init__(self, strike: Numbers, maturity: Numbers, is_call: Numbers) -> None:
         super().__init__(strike, maturity)

@@ -38,8 +38,7 @@ def raise_for_bad_input(model: Model, market: Market, contract: Contract, method
     NON_NEGATIVE.check("strike", contract.strike)
     NON_NEGATIVE.check("maturity", contract.maturity)
 
-    maturities = np.unique(contract.maturity)
-    maturities = jnp.asarray(maturities[maturities > 0], float)
+    maturities = jnp.asarray(np.setdiff1d(contract.maturity, 0), float)
     if maturities.size == 0:
         return
     model = as_working_floats(model)

@@ -1,6 +1,7 @@
 """The verbs that turn a model, a market, contracts and a method into prices."""
 
 import warnings
+from typing import cast
 
 import numpy as np
 from jax import Array, lax
@@ -33,7 +34,7 @@ def _valuation(model: Model, market: Market, contract: Contract, method: Method)
     finest = DEFAULT if precision().bits == 64 else Auto(tol=1e-5)
     reference = value(*lax.stop_gradient((model, market, contract)), finest)
     distance = abs(lax.stop_gradient(valuation.price) - reference.price)
-    return valuation._replace(error=distance + reference.error)
+    return valuation._replace(error=distance + cast(Array, reference.error))
 
 
 def report_trouble(

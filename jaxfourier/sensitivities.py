@@ -77,7 +77,7 @@ def _greeks(model: Model, market: Market, contract: Contract, method: Method) ->
             moves = (
                 variable == LOG_STRIKE or name == "maturity" or (name, variable) == ("rate", CARRY)
             )
-            if now is not None and moves:
+            if moves and now is not None and before is not None:
                 answer += jnp.broadcast_to(now - before, answer.shape) * answers[(variable,)]
         if curved:
             change = new.chain.log_strike - setup.chain.log_strike

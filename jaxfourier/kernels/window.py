@@ -12,7 +12,7 @@ def _series(sharpness: float) -> list[float]:
     """Chebyshev coefficients of the odd part of the step, for T_1, T_3, and so on."""
     bump = Chebyshev.interpolate(lambda x: np.i0(sharpness * np.sqrt(1 - x * x)), 96)
     rise = bump.integ(lbnd=0)
-    odd = rise.coef[1::2] / (2 * rise(1.0))
+    odd = np.asarray(rise.coef[1::2], float) / (2 * rise(1.0))
     return odd[: np.argmax(abs(odd) < max(np.exp(-sharpness) / 30, 1e-16))].tolist()
 
 

@@ -105,7 +105,7 @@ def _series(b: Array, g: Array) -> Array:
     return jnp.stack([value * logarithm, slope * fast.reciprocal(1 + y)])
 
 
-def _explosion_time(p: Array, kappa: Array, sigma: Array, rho: Array) -> Array:
+def _explosion_time(p: Array, kappa: float, sigma: float, rho: float) -> Array:
     """When E[S^p] becomes infinite, for p outside [0, 1] (Andersen and Piterbarg)."""
     drift = rho * sigma * p - kappa
     source = sigma**2 * p * (p - 1)

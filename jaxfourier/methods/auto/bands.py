@@ -84,7 +84,7 @@ def _climb(integrand: Integrand, smile: Smile, core: Core, estimate: Estimate) -
     tiles = jnp.asarray(integrand.resolution.first_nodes / nodes, float)
     first = Band(jnp.zeros(()), 2 * math.pi * nodes * tiles / core.period, core.centre, tiles)
     band, possible = _next_band(integrand, core, first, core.tail, core.advance, core.stretch)
-    start = Ladder(band, _interval(first, nodes), core.rest, possible, estimate)
+    start = Ladder(band, _interval(first, nodes), core.rest, possible & ~core.complete, estimate)
     end = lax.while_loop(
         lambda ladder: ladder.going, lambda ladder: _step(integrand, smile, core, ladder), start
     )
@@ -163,7 +163,7 @@ def _step(integrand: Integrand, smile: Smile, core: Core, ladder: Ladder) -> Lad
         (above, live, rest, going),
         (band._replace(tiles=2 * band.tiles), ladder.live, ladder.rest, ladder.going),
     )
-    return Ladder(*moved, estimate)
+    return Ladder._make((*moved, estimate))
 
 
 def _judge(integrand: Integrand, core: Core, band: Band, survey: Survey) -> Verdict:
@@ -201,9 +201,12 @@ def _sample_tile(
     mismatch = weighted_sums(sinc, parts[..., :nodes]) - actual
 
     on_grid = jax.tree.map(lambda part: part[..., :nodes], samples)
+    mass, noise, left_out = integrand.measure(on_grid, step * lower[:nodes], step * upper[:nodes])
     survey = Survey(
         mismatch,
-        *integrand.measure(on_grid, step * lower[:nodes], step * upper[:nodes]),
+        mass,
+        noise,
+        left_out,
         bound_tail(integrand, u[:nodes], on_grid, band.reach, core.lookout),
         phase_advance(on_grid, share[:nodes]),
     )

@@ -175,7 +175,7 @@ class Integrand:
 
     def measure(self, samples: Samples, weights: Array, left_out: Array) -> Array:
         """Three rows: the terms' total modulus, their noise, and the modulus left out."""
-        exponent = modulus(samples.log_cf) + abs(self.line.log_moment)
+        exponent = modulus(samples.log_cf) + jnp.abs(self.line.log_moment)
         relative = self.resolution.eps * (2 + exponent / 3)
         relative += trig_sum.relative_error(self.resolution.taps)
         rows = jnp.stack([weights, weights * relative, left_out])

@@ -1,0 +1,1 @@
+"""Speed at equal accuracy, and accuracy at the defaults, against other libraries."""
