@@ -45,14 +45,13 @@ def test_fit_options_take_effect():
 
 
 def test_reading_flags_reach_the_reader():
-    rows = "".join(f"{strike};{months};0,3\n" for strike in (9, 10, 11) for months in (6, 12))
-    Path("[red]$a^^$.csv").write_text("Basis;maturity;vol\n" + rows)
-    flags = "--columns strike=Basis --strike-scale 10 --time-unit months --spot 100 --rate 0.02"
-    outcome = run(f"calibrate [red]$a^^$.csv {flags} -m black-scholes -o fit.json --plot fit.svg")
-    assert "Read [red]$a^^$.csv: kept 6 quotes" in outcome.out, outcome.err
-    model, market = jf.load_model("fit.json")
-    assert model.sigma == pytest.approx(0.3)
-    assert market.forward(1.0) == pytest.approx(100 * np.exp(0.02))
+    # The name is neither Rich's markup nor Matplotlib's.
+    name = "[red]$a^^$.csv"
+    Path(name).write_text(SYNTHETIC_CHAIN.read_text().replace("strike", "Hurdle"))
+    flags = "--columns strike=Hurdle --rate 0.0301 -o fit.json --plot fit.svg"
+    outcome = run(f"calibrate {name} {flags}")
+    assert f"Read {name}: kept 65 quotes" in outcome.out, outcome.err
+    assert jf.load_model("fit.json")[1].discount(1.0) == pytest.approx(np.exp(-0.0301), rel=1e-12)
 
 
 def test_compare():

@@ -164,6 +164,15 @@ def test_a_model_file_and_changes_to_it():
     assert "not --model heston" in run("price --model-file fit.json --model heston").error()
 
 
+def test_relative_strikes_take_the_model_files_spot():
+    jf.save_model("fit.json", jf.BlackScholes(0.25), jf.Market(50, 0.05))
+    Path("grid.csv").write_text(
+        "K\\T,0.5,1,2\n" + "".join(f"{k},.2,.2,.2\n" for k in (0.8, 1, 1.2))
+    )
+    strikes = run("price grid.csv --model-file fit.json --format json").column("strike")
+    assert sorted(set(strikes)) == [40, 50, 60]
+
+
 def test_a_sum_of_models():
     flags = "--model black-scholes+black_scholes --spot 50 --rate 0.05 --strikes 50 --format json"
     outcome = run(f"price {flags} -p factors[0].sigma=0.15,factors[1].sigma=0.2")

@@ -63,6 +63,8 @@ def gather(
     else:
         refuse("cannot be used with a contracts file", strikes=strikes, maturities=maturities)
         table = _read(file, market_flags.get("spot"), reading)
+        if table.spot is None and "spot" not in market_flags and stored_market is not None:
+            table = _read(file, stored_market.spot, reading)  # Strikes may be relative to it.
         notes += table.notes
         sources[str(file)] = given(spot=table.spot, rate=table.rate, dividend=table.dividend)
     if stored_market is not None:
