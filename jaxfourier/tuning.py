@@ -159,7 +159,7 @@ class Search:
         return jax.tree.map(float, method)
 
     def _passes(self, n: int, reach: float) -> bool:
-        if n < 8 or (self.fixed_range is None and reach < _RANGES[0]):
+        if n < self.kind._least_n or (self.fixed_range is None and reach < _RANGES[0]):
             return False
         return self.trials.error(self._method(n, reach), self.tol) <= self.tol
 
@@ -258,7 +258,7 @@ def tune(
 
     `method` is a class, such as `COS`. `tol` is absolute, in price units, and measured
     against `Auto`. `settings` go to the constructor, such as `alpha=1.0`; give `limit` or
-    `width` to search for `n` alone. `n` is at least 8, and a power of two for `FFT` and
+    `width` to search for `n` alone. `n` is a power of two for `FFT` and
     `StrikeAdjustedFFT`. The grid has no margin for other parameters or contracts. It raises
     ValueError if 2^20 nodes are not enough.
     """

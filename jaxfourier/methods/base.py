@@ -48,6 +48,7 @@ class GridMethod(Method):
 
     n: eqx.AbstractVar[int]
     _range: ClassVar[str]  # The field that says how far the grid reaches.
+    _least_n: ClassVar[int] = 2
     _powers_of_two: ClassVar[bool] = False  # Whether `tune` keeps n to these.
 
     @classmethod

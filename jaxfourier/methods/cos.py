@@ -41,7 +41,7 @@ class COS(GridMethod):
         payoff: Literal["put", "call"] = "put",
         cumulants: Literal[2, 4] = 4,
     ) -> None:
-        self.n = node_count(n)
+        self.n = node_count(n, self._least_n)
         self.width = positive_number("width", width)
         if payoff not in ("put", "call"):
             raise ValueError(unknown_name("payoff", str(payoff), ("put", "call")))

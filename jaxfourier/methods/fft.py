@@ -10,7 +10,7 @@ from ..kernels.elementary import precision
 from ..kernels.portable import cis, constant, keep, namespace
 from ..models.base import Model
 from .damping import Damped
-from .settings import node_count, screened
+from .settings import screened
 
 
 class FFTRule(Damped):
@@ -33,9 +33,7 @@ class FFT(FFTRule):
     """
 
     _needs_carry: ClassVar[bool] = True
-
-    def __init__(self, n: int, limit: float, alpha: float | None = None) -> None:
-        super().__init__(node_count(n, least=4), limit, alpha)
+    _least_n: ClassVar[int] = 4
 
     def _calls(self, model: Model, t: Array, carry: Array | None) -> Callable[[Array], Array]:
         assert carry is not None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 from jax import Array
@@ -10,7 +11,7 @@ from ..kernels.portable import cis, keep, namespace
 from ..models.base import Model
 from ..validation import POSITIVE
 from .damping import Damped
-from .settings import node_count, positive_number, screened
+from .settings import positive_number, screened
 
 _STENCIL = 8
 
@@ -24,9 +25,10 @@ class FractionalFFT(Damped):
     """
 
     span: float
+    _least_n: ClassVar[int] = _STENCIL
 
     def __init__(self, n: int, limit: float, alpha: float | None = None, span: float = 3.0) -> None:
-        super().__init__(node_count(n, least=_STENCIL), limit, alpha)
+        super().__init__(n, limit, alpha)
         self.span = positive_number("span", span)
 
     @classmethod

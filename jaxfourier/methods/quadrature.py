@@ -22,7 +22,7 @@ class Quadrature(GridMethod):
     _range: ClassVar[str] = "limit"
 
     def __init__(self, n: int, limit: float) -> None:
-        self.n = node_count(n)
+        self.n = node_count(n, self._least_n)
         self.limit = positive_number("limit", limit)
 
     def _rule(self, t: Array) -> tuple[Array, Array, Array]:

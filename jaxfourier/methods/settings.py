@@ -12,7 +12,7 @@ MOST_NODES = 2**22
 """About a gigabyte of working memory."""
 
 
-def node_count(n: int, least: int = 2) -> int:
+def node_count(n: int, least: int) -> int:
     """`n` as an int, or a ValueError."""
     if is_traced(n):
         raise ValueError("n must be a plain integer, not traced: it decides what is compiled")
