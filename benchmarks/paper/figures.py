@@ -81,9 +81,9 @@ def _sensitivity(points: int, path: Path) -> dict[str, Any]:
                 left if name == "CM-OPT" else right, curve, _FLOOR, label=label, **style
             )
             numbers[f"T={t:g}, {name}"] = curve
-    for panel, place in ((left, "upper center"), (right, "upper center")):
-        plot.finish_error_axis(panel, _TARGET, _FLOOR, 1e6)
-        panel.set_yticks(10.0 ** np.arange(-14, 7, 4))
+    for panel, place in ((left, "upper center"), (right, "upper left")):
+        plot.finish_error_axis(panel, _TARGET, _FLOOR, 1e10)
+        panel.set_yticks(10.0 ** np.arange(-14, 11, 4))
         panel.legend(frameon=False, loc=place, fontsize=9)
     left.set(title="CM-OPT", xlabel=r"Damping $\alpha$", ylabel="Absolute error", xlim=(0, 1))
     right.set(title="COS-OPT", xlabel="Width L")

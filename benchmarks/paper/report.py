@@ -17,7 +17,7 @@ _CAPTIONS = {
     2: "Bates. At T = 0.1 the paper's range of 500 leaves a truncation error, the largest in DPD.",
     3: "Variance gamma set 1. At T = 0.1 the characteristic function decays only as w^(-2/3).",
     4: "Variance gamma set 3, at the paper's step of 0.0715. The moments end at alpha = 1. With "
-    "the paper's call payoff, COS has a floor; the put, which is the default here, has none.",
+    "the paper's call payoff, COS has a floor; the put, which is the default here, passes 1e-10.",
 }
 
 
