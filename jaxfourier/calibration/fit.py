@@ -13,7 +13,7 @@ from ..models.base import Model
 from ..quotes import Quotes
 from ..validation import POSITIVE, Numbers, is_traced, unknown_name
 from .objective import LOSSES, Options, pricer
-from .report import report
+from .report import NO_START, report
 from .result import Calibration
 from .search import CANDIDATES_PER_START, run, search
 from .space import Bounds, Fixed, Layout, make_space
@@ -74,7 +74,8 @@ def calibrate(  # type: ignore[misc]
     if not (progress is None or callable(progress)):
         raise ValueError(f"progress must be a function of (done, total), not {progress!r:.60}")
 
-    given, drawn = [], []
+    given: list[np.ndarray] = []
+    drawn: list[np.ndarray] = []
     if isinstance(model, Model):
         layout, given = Layout.of(model), [given_start(model, space)]
     if starts > len(given):
@@ -83,12 +84,14 @@ def calibrate(  # type: ignore[misc]
     searches = [search(surface, space, given, drawn, starts, max_steps) for surface in surfaces]
     rounds = starts + 2 if drawn else 1
     outcomes = run(layout, searches, rounds, progress or (lambda done, total: None))
-    fits = []
-    for number, (surface, outcome) in enumerate(zip(surfaces, outcomes, strict=True)):
-        if not np.isfinite(outcome.cost):
-            which = "the quotes" if isinstance(quotes, Quotes) else f"quotes[{number}]"
-            _explain_failure(layout.build(outcome.details.values), surface, which)
-        fits.append(report(layout, space, surface, outcome, max_steps))
+    # One hopeless surface must not cost the others: its own result says what happened.
+    if outcomes and not any(np.isfinite(outcome.cost) for outcome in outcomes):
+        start = layout.build(outcomes[0].details.values)
+        raise_for_bad_input(start, Market(1.0), surfaces[0].quotes.contract, pricer())
+        raise ValueError(NO_START)
+    fits = [
+        report(layout, space, *pair, max_steps) for pair in zip(surfaces, outcomes, strict=True)
+    ]
     return fits[0] if isinstance(quotes, Quotes) else fits
 
 
@@ -140,11 +143,3 @@ def _surfaces(quotes: Any, weights: Any, options: Options) -> list[Surface]:
         except ValueError as error:
             raise ValueError(f"quotes[{number}]: {error}") from None
     return surfaces
-
-
-def _explain_failure(model: Model, surface: Surface, which: str) -> None:
-    raise_for_bad_input(model, Market(1.0), surface.quotes.contract, pricer())
-    raise ValueError(
-        f"no start could price {which}: the model's prices were not finite, not accurate, or "
-        "at their upper bound. Start from a model that is nearer the market, or set bounds"
-    )

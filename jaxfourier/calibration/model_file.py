@@ -51,7 +51,7 @@ def load_model(
     Nothing named in the file is imported or run, so a model of your own loads only if its
     class is among `classes`. A malformed file, or one of a newer format, raises ValueError.
     """
-    own = [classes] if isinstance(classes, type) else list(classes)
+    own: list[Any] = [classes] if isinstance(classes, type) else list(classes)
     if not all(isinstance(kind, type) and issubclass(kind, Model) for kind in own):
         raise ValueError(f"classes must be subclasses of Model, not {own!r}")
     with open(path, "rb") as file:

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..contracts import European
 from ..kernels.black import black_price, black_vega
 from ..kernels.black_inverse import black_total_vol
+from ..kernels.elementary import precision
 from ..kernels.smiles import on_accelerator
 from ..market import Market
 from ..methods.auto import Auto
-from ..models.base import parts
+from ..models.base import Model, parts
 from ..valuation import value
 from .solver import ConstrainedDescent, Outcome, Stop, minimise
 from .space import Box, Layout
@@ -67,12 +68,12 @@ class Details(NamedTuple):
 
 def pricer() -> Auto:
     """Full accuracy. Without `rtol`, the vols of far wings would be noise."""
-    return Auto(1e-12, rtol=1e-6) if jnp.finfo(float).bits == 64 else Auto(1e-5, rtol=1e-3)
+    return Auto(1e-12, rtol=1e-6) if precision().bits == 64 else Auto(1e-5, rtol=1e-3)
 
 
 def _soften(errors: Array, options: Options) -> tuple[Array, Array]:
     """Residuals whose squares are the loss, and their slopes in the errors."""
-    size = jnp.maximum(abs(errors) / options.loss_scale, jnp.finfo(float).eps)
+    size = jnp.maximum(abs(errors) / options.loss_scale, precision().eps)
     huber = jnp.where(size > 1, 2 * size - 1, size**2), jnp.minimum(size, 1)
     cauchy = jnp.log1p(size**2), size / (1 + size**2)
     loss, half_slope = jnp.where(options.loss == 1, jnp.stack(huber), jnp.stack(cauchy))
@@ -80,10 +81,31 @@ def _soften(errors: Array, options: Options) -> tuple[Array, Array]:
     return errors * jnp.where(plain, 1, root / size), jnp.where(plain, 1, half_slope / root)
 
 
+def _is_a_distribution(model: Model, maturity: Array) -> Array:
+    """Whether the characteristic function stays within its bound until it has died away.
+
+    A model that declares no ranges is invalid only in this sense, at |rho| > 1 for one,
+    and the pricer would spend many seconds before giving up on it.
+    """
+    u = jnp.asarray(np.append(0, np.geomspace(0.5, 1e6, 63)), float) - 0.5j
+    ends = jnp.stack([jnp.where(maturity > 0, maturity, jnp.inf).min(), maturity.max()])
+    size = lax.map(lambda t: jnp.real(model.log_cf(u, t)), ends)
+    rounding = precision().eps ** 0.4
+    too_large = size > jnp.minimum(size[:, :1], 0) + rounding * (1 + abs(size[:, :1]))
+    return ~(too_large & (lax.cummin(size, axis=1) > -60)).any()
+
+
 def _linearise(layout: Layout, problem: Problem, point: Array) -> tuple[Array, Array, Details]:
     rows, options, method = problem.rows, problem.options, pricer()
     market = jax.tree.map(jnp.asarray, Market(1.0))
-    contract = European(rows.moneyness, rows.maturity, rows.moneyness >= 1)
+    values = problem.box.values(point)
+    sound: Array | bool = True
+    if not all(
+        type(part).__module__.startswith("jaxfourier.") for part in parts(layout.build(values))
+    ):
+        sound = _is_a_distribution(layout.build(values), rows.maturity)
+    # Expired options cost nothing to price.
+    contract = European(rows.moneyness, jnp.where(sound, rows.maturity, 0), rows.moneyness >= 1)
 
     def prices(point: Array) -> tuple[Array, Any]:
         valuation = value(layout.build(problem.box.values(point)), market, contract, method)
@@ -94,7 +116,7 @@ def _linearise(layout: Layout, problem: Problem, point: Array) -> tuple[Array, A
     root_time = jnp.sqrt(jnp.where(rows.maturity > 0, rows.maturity, 1))
 
     # A price lost in its own error gives only an upper bound on the vol, and no slope.
-    floor = jnp.maximum(error, float(jnp.finfo(float).tiny) ** 0.9)
+    floor = jnp.maximum(error, float(precision().tiny) ** 0.9)
     total_vol = black_total_vol(log_strike, jnp.maximum(price, floor))
     vol, resolved = total_vol / root_time, price > floor
     by_price = jnp.where(resolved, 1 / (black_vega(log_strike, total_vol) * root_time), 0)
@@ -102,7 +124,7 @@ def _linearise(layout: Layout, problem: Problem, point: Array) -> tuple[Array, A
     quoted = black_price(log_strike, rows.vol * root_time)
     errors = rows.weight * jnp.where(options.in_price, price - quoted, vol - rows.vol)
     trusted = jnp.isfinite(vol) & (error <= method.tol**0.6 * jnp.maximum(rows.moneyness, 1))
-    errors = jnp.where(rows.weight > 0, jnp.where(trusted, errors, jnp.nan), 0)
+    errors = jnp.where(rows.weight > 0, jnp.where(sound & trusted, errors, jnp.nan), 0)
     residuals, softening = (part * jnp.sqrt(rows.repeats) for part in _soften(errors, options))
 
     jacobian = slopes * jnp.where(options.in_price, 1, by_price)[:, None]
@@ -110,7 +132,7 @@ def _linearise(layout: Layout, problem: Problem, point: Array) -> tuple[Array, A
     known = jnp.isfinite(jacobian)
     jacobian = jnp.where(known, jacobian, 0)
     accurate &= resolved & known.all(axis=1)
-    return residuals, jacobian, Details(problem.box.values(point), price, vol, accurate, jacobian)
+    return residuals, jacobian, Details(values, price, vol, accurate, jacobian)
 
 
 def solve(layout: Layout, problem: Problem) -> Outcome:

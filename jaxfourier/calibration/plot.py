@@ -50,7 +50,7 @@ def plot_fit(fit: Calibration, path: str | os.PathLike[str] | None, title: str |
         left = 0.3 + _LEFT + column * cell[0]
         bottom = height - _HEADER - (row + 1) * cell[1] + _BELOW
         boxes = (left, bottom + strip, plot_width, smile), (left, bottom, plot_width, strip)
-        above, below = (figure.add_axes(np.divide(box, (width, height) * 2)) for box in boxes)
+        above, below = map(figure.add_axes, np.divide(boxes, (width, height) * 2).tolist())
         _draw_expiry(fit, expiry, above, below)
 
     what, how_well = headline(fit)
@@ -72,7 +72,7 @@ def _draw_expiry(fit: Calibration, expiry: float, above: Any, below: Any) -> Non
     dots = {"linestyle": "", "marker": "o", "markeredgewidth": 0}
     size = 2.2 if len(chosen) > 40 else 4.0
 
-    if fit.within_bid_ask is not None:
+    if quotes.bid_vol is not None and quotes.ask_vol is not None:
         ends = 100 * quotes.bid_vol[chosen], 100 * quotes.ask_vol[chosen]
         above.vlines(strike, *ends, color=_SPREAD, linewidth=size / 1.5, label="bid to ask")
     market, model = 100 * quotes.implied_vol[chosen], 100 * fit.implied_vol[chosen]

@@ -15,9 +15,16 @@ from .surface import Surface
 
 # No quote is taken to be better than this, in vol points. Else an exact fit to one
 # expiry would seem to identify a term structure.
-_LEAST_NOISE = 0.01
-# A parameter that is unidentified this far beyond its typical range is on its way out.
-_FAR = 30.0
+_LEAST_NOISE = 0.1
+# A parameter that is unidentified at this share of the way to its horizon is on its way out.
+_FAR = 0.03
+_NUDGE = 1e-4
+
+_ONE_EXPIRY = "With one expiry, the model's prices at any other are an extrapolation."
+NO_START = (
+    "No start could price these quotes: the model's prices were not finite, not accurate, or at "
+    "their upper bound. Start from a valid model that is nearer the market, or set bounds."
+)
 
 
 def report(
@@ -34,32 +41,38 @@ def report(
     vol = details.vol[surface.place].astype(float)
     residuals = 100 * (vol - quotes.implied_vol)
 
-    spare = np.count_nonzero(surface.rows.weight) - np.count_nonzero(space.free)
-    noise = math.sqrt(outcome.cost / spare) if spare > 0 else _LEAST_NOISE
+    spare = int((surface.rows.weight > 0).sum() - space.free.sum())
+    measurable = spare > 0 and np.isfinite(outcome.cost)
+    noise = math.sqrt(outcome.cost / spare) if measurable else _LEAST_NOISE
     spread = _spread_per_vol_point(details.jacobian, space.free)
     vague = space.free & (spread * max(noise, _LEAST_NOISE) > 1)
     errors = spread * np.where(vague, max(noise, _LEAST_NOISE), noise)
-    errors = errors * box.scale * np.cosh(outcome.point) + (0 if spare > 0 else math.inf)
+    errors = errors * box.scale * np.cosh(outcome.point) + (0 if measurable else math.inf)
 
     at_limit = space.free & (np.array([outcome.point - box.low, box.high - outcome.point]) < 1e-5)
-    distance = abs(values - box.origin) / abs(space.typical - box.origin).max(axis=0).clip(
-        box.scale
-    )
-    escaping = space.is_horizon[(values > box.origin).astype(int), np.arange(len(values))]
-    runaway = (at_limit & space.is_horizon).any(axis=0) | (escaping & vague & (distance > _FAR))
+    distance = values - box.origin
+    limit = np.where(distance > 0, box.upper, box.lower) - box.origin
+    escaping = np.where(distance > 0, *space.is_horizon[::-1]) & (abs(distance) > _FAR * abs(limit))
+    runaway = (at_limit & space.is_horizon).any(axis=0) | (escaping & vague)
     bounded = (at_limit & ~space.is_horizon).any(axis=0)
     tight = _tight_constraints(layout, space, values)
 
     def named(mask: np.ndarray) -> tuple[str, ...]:
         return tuple(name for name, chosen in zip(space.names, mask, strict=True) if chosen)
 
+    misses = int((~details.accurate[surface.place]).sum())
+    # Prices too small to resolve have no slope, which looks like a minimum.
+    outcome = outcome._replace(
+        converged=outcome.converged and details.accurate[surface.place].any()
+    )
     unidentified = named(vague & ~runaway & ~bounded)
     fellers = [part for part in parts(model) if isinstance(part, Heston)]
     notes = [
         *_search_notes(outcome, max_steps),
         *_parameter_notes(named(runaway), unidentified, named(bounded), spare),
         *(f"The fit presses against the constraint {rule}." for rule in tight),
-        *_accuracy_notes(np.count_nonzero(~details.accurate[surface.place]), outcome),
+        *([_ONE_EXPIRY] if np.ptp(quotes.maturity) == 0 else []),
+        *_accuracy_notes(misses, outcome),
         *map(_feller_note, fellers),
     ]
     return Calibration(
@@ -103,14 +116,14 @@ def _tight_constraints(layout: Layout, space: Space, values: np.ndarray) -> dict
     slacks = list(_slacks(layout.build(values)))
     if not slacks:
         return {}
-    nudges = 1e-6 * np.hypot(space.box.scale, values - space.box.origin) * space.free
+    nudges = _NUDGE * np.hypot(space.box.scale, values - space.box.origin) * space.free
     nudged = [
         [slack for _, slack in _slacks(layout.build(row))] for row in values + np.diag(nudges)
     ]
     return {
         rule: moved != slack
         for (rule, slack), moved in zip(slacks, np.transpose(nudged), strict=True)
-        if slack < 1000 * abs(moved - slack).max()
+        if slack < abs(moved - slack).max()
     }
 
 
@@ -125,7 +138,9 @@ def _share_within(
 def _search_notes(outcome: Outcome, max_steps: int) -> Iterator[str]:
     if outcome.converged:
         return
-    if outcome.steps >= max_steps:
+    if not np.isfinite(outcome.cost):
+        yield NO_START
+    elif outcome.steps >= max_steps:
         yield (
             f"The fit was still improving after {max_steps} steps. Continue from this model, "
             "allow more steps, or fix a parameter."
@@ -148,7 +163,10 @@ def _parameter_notes(
             "fit as well. Fix a parameter, or add expiries and strikes."
         )
     if bounded:
-        yield f"On a bound: {', '.join(bounded)}. Standard errors are only a rough guide there."
+        yield (
+            f"On a bound: {', '.join(bounded)}. Standard errors are only a rough guide there, "
+            "and a search from a single start may have been trapped."
+        )
     if spare <= 0:
         yield "There are no more quotes than parameters, so standard errors cannot be estimated."
 

@@ -1,19 +1,29 @@
 """From starts to the best fit of one surface."""
 
 from collections.abc import Callable, Generator, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-import jax.numpy as jnp
 import numpy as np
 
+from ..kernels.elementary import precision
 from ..kernels.smiles import on_accelerator
+from ..models.base import Parameter
 from .objective import Problem, Rows, solve_all
 from .solver import Outcome, Stop
 from .space import Layout, Space
 from .surface import Surface
 
+
+class _Aim(NamedTuple):
+    """A solve ends when a step would gain this share of the cost, or at this RMSE in vol points."""
+
+    gain: float
+    rmse: float
+
+
 CANDIDATES_PER_START = 3
-_SCOUTING_STEPS, _SCOUTING_GAIN = 40, 1e-4
+_SCOUTING, _FINAL, _FINAL_FLOAT32 = _Aim(1e-4, 1e-4), _Aim(1e-7, 1e-7), _Aim(1e-5, 1e-3)
+_SCOUTING_STEPS = 40
 _FINALISTS = 2
 _SURFACES_TOGETHER = 64
 
@@ -30,43 +40,46 @@ def search(
     max_steps: int,
 ) -> Search:
     """Price the drawn points, scout from the best on a thinned surface, and finish the best."""
-    is_double = jnp.finfo(float).bits == 64
-    gain, noise = (1e-7, 1e-7) if is_double else (1e-5, 1e-3)
+    final = _FINAL if precision().bits == 64 else _FINAL_FLOAT32
 
-    def pose(point: np.ndarray, rows: Rows, steps: int, gain: float) -> Problem:
-        stop = Stop(steps, gain, rows.repeats[rows.weight > 0].sum() * noise**2)
+    def pose(point: np.ndarray, rows: Rows, steps: int, aim: _Aim) -> Problem:
+        stop = Stop(steps, aim.gain, rows.repeats[rows.weight > 0].sum() * aim.rmse**2)
         return Problem(point, stop, space.box, rows, surface.options)
 
     finalists = given
     if drawn:
         thin = surface.thinned()
-        priced = yield [pose(point, thin, 1, gain) for point in drawn]
+        priced = yield [pose(point, thin, 1, final) for point in drawn]
         ranked = [outcome.point for outcome in sorted(priced, key=lambda outcome: outcome.cost)]
         steps = min(max_steps, _SCOUTING_STEPS)
-        scouts = [pose(point, thin, steps, _SCOUTING_GAIN) for point in (given + ranked)[:starts]]
+        rough = _Aim(*map(max, _SCOUTING, final))
+        scouts = [pose(point, thin, steps, rough) for point in (given + ranked)[:starts]]
         scouted: list[Outcome] = []
         for group in [scouts] if on_accelerator() else [[scout] for scout in scouts]:
             scouted += yield group
             if _is_unbeatable(scouted[-1], group[-1], space):
                 break
         finalists = _finalists(scouted, space)
-    finished = yield [pose(point, surface.rows, max_steps, gain) for point in finalists]
+    finished = yield [pose(point, surface.rows, max_steps, final) for point in finalists]
     return _ranked(finished, space)[0]
 
 
-def _oddities(outcome: Outcome, space: Space) -> int:
-    """Negative values of undeclared fields, such as a `sigma` that only enters squared."""
-    undeclared = [entry.declared.typical is None for entry in space.entries]
-    return np.count_nonzero((outcome.details.values < 0) & undeclared)
+def _oddities(outcome: Outcome, space: Space) -> tuple[int, ...]:
+    """Which undeclared fields are negative, such as a `sigma` that only enters squared."""
+    undeclared = [entry.declared == Parameter() for entry in space.entries]
+    return tuple(((outcome.details.values < 0) & undeclared).tolist())
 
 
 def _is_unbeatable(outcome: Outcome, problem: Problem, space: Space) -> bool:
-    return bool(outcome.cost <= problem.stop.cost) and not _oddities(outcome, space)
+    return bool(outcome.cost <= problem.stop.cost) and not any(_oddities(outcome, space))
 
 
 def _ranked(outcomes: list[Outcome], space: Space) -> list[Outcome]:
-    """Best first, with ties going to the fewest oddities."""
-    tie = min(outcome.cost for outcome in outcomes) * (1 + 3 * _SCOUTING_GAIN) + 1e-9
+    """Best first, with ties going to the one whose leading fields are positive."""
+    tie = (
+        min(outcome.cost for outcome in outcomes) * (1 + 3 * _SCOUTING.gain)
+        + 100 * _SCOUTING.rmse**2
+    )
     return sorted(outcomes, key=lambda o: (max(o.cost, tie), _oddities(o, space), o.cost))
 
 

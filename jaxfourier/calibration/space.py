@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..kernels.elementary import precision
 from ..models.base import Model, Parameter, parameters
 from ..validation import FINITE, as_floats, unknown_name
 
@@ -24,6 +25,7 @@ Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
 
 # An open end is searched to this many times the typical distance from the origin.
 _HORIZON = 1000.0
+_INSET = 3e-4
 
 
 class Entry(NamedTuple):
@@ -74,7 +76,7 @@ class Box(NamedTuple):
     def values(self, point: Array) -> Array:
         """The values at a point: exactly the limit on a limit, and with no slope if fixed."""
         values = self.origin + self.scale * jnp.sinh(point)
-        rounding = 64 * jnp.finfo(float).eps
+        rounding = 64 * precision().eps
         exact = jnp.where(point <= self.low + rounding, self.lower, values)
         exact = jnp.where(point >= self.high - rounding, self.upper, exact)
         slope = jnp.where(self.low < self.high, values - lax.stop_gradient(values), 0)
@@ -105,7 +107,7 @@ def entries_of(model: Model | type[Model]) -> list[Entry]:
     """The numbers of a model in the order of its leaves, or the fields of a class."""
     if not isinstance(model, type):
         return list(_walk(model, ""))
-    defaults = {field.name: field.default for field in dataclasses.fields(model)}
+    defaults: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(model)}
     return [
         Entry(name, declared, defaults[name] if type(defaults[name]) in (int, float) else math.nan)
         for name, declared in parameters(model).items()
@@ -223,13 +225,19 @@ def _lay_out(entry: Entry, held: float | None, asked: tuple[float, float]) -> li
         raise ValueError(f"{entry.name} is fixed at {held:g}, outside its bounds {asked}")
     lower, upper = asked if held is None else (held, held)
 
-    inset = domain.strict * scale * float(jnp.finfo(float).eps) ** 0.4
-    if lower != upper or not domain.contains(lower):
-        lower, upper = max(lower, domain.minimum + inset), min(upper, domain.maximum - inset)
+    # Formulas are singular at an excluded end, so the search keeps a little way off.
+    inset = _INSET * scale * domain.strict
+    if domain.contains(entry.value):
+        inset = min(inset, entry.value - domain.minimum, domain.maximum - entry.value)
+    if lower <= domain.minimum:
+        lower = domain.minimum + inset
+    if upper >= domain.maximum:
+        upper = domain.maximum - inset
     if lower > upper:
         raise ValueError(f"the bounds of {entry.name}, {asked}, are not valid: it must be {domain}")
 
     reach = _HORIZON * max(scale, *(abs(end - origin) for end in typical))
+    reach *= 1 if entry.declared.typical else 30  # The range was only a guess.
     start = origin if math.isnan(entry.value) else entry.value
     open_below, open_above = lower == -math.inf, upper == math.inf
     lower = min(start, upper, origin) - reach if open_below else lower

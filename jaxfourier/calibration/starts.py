@@ -2,10 +2,11 @@
 
 import dataclasses
 import inspect
+import itertools
 
 import numpy as np
 
-from ..models.base import Model, check, parameters
+from ..models.base import Model, Parameter, check, parameters
 from ..models.sum import Sum
 from .space import Layout, Space
 
@@ -19,8 +20,17 @@ def given_start(model: Model, space: Space) -> np.ndarray:
     try:
         check(Layout.of(model).build(values))
     except ValueError as error:
-        raise ValueError(f"with its fixed values and bounds applied, the start {error}") from None
-    return box.coordinates(values)
+        raise ValueError(f"the start, with fixed values and bounds applied: {error}") from None
+    # On a bound such as jump_std = 0 the slope is 0, and a search would never leave it.
+    point = box.coordinates(values)
+    margin = np.minimum(0.1, (box.high - box.low) / 2)
+    inside = point + margin * (point == box.low) - margin * (point == box.high)
+    try:
+        if (inside != point).any():
+            check(Layout.of(model).build(_values(space, inside)))
+    except ValueError:
+        return point
+    return inside
 
 
 def check_class(kind: type[Model]) -> None:
@@ -55,6 +65,7 @@ def draw_starts(
     width = np.minimum(high - low, box.high - box.low)
     low = np.clip(low, box.low, box.high - width)
     unknown = np.array([entry.declared.typical is None for entry in space.entries])
+    signless = np.flatnonzero([entry.declared == Parameter() for entry in space.entries])
 
     layout, points, complaint = None, [], None
     for widening in range(_WIDENINGS):
@@ -64,10 +75,13 @@ def draw_starts(
         wide = widening / 2 + 3.0 * np.outer(np.arange(count) % 2, unknown)
         first = np.maximum(low - wide * (widening > 0), box.low)
         last = np.minimum(low + width + wide, box.high)
-        for point in first + shares * (last - first):
-            values = np.clip(box.origin + box.scale * np.sinh(point), box.lower, box.upper)
+        drawn = first + shares * (last - first)
+        # And every third tries one such number with the other sign, the last field first.
+        for point, index in zip(drawn[2::3], itertools.cycle(signless[::-1])):
+            point[index] = np.clip(-point[index], box.low[index], box.high[index])
+        for point in drawn:
             try:
-                layout = Layout.of(_build(model, space, values))
+                layout = Layout.of(_build(model, space, _values(space, point)))
                 points.append(point)
             except ValueError as error:
                 complaint = error
@@ -78,6 +92,11 @@ def draw_starts(
             f"found no valid start within the fixed values and bounds. For one, {complaint}"
         )
     return layout, points[:count]
+
+
+def _values(space: Space, point: np.ndarray) -> np.ndarray:
+    box = space.box
+    return np.clip(box.origin + box.scale * np.sinh(point), box.lower, box.upper)
 
 
 def _build(model: Model | type[Model], space: Space, values: np.ndarray) -> Model:
