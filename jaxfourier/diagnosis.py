@@ -67,7 +67,10 @@ def describe_misses(contract: Contract, method: Method, valuation: Valuation) ->
             "Ask for a looser tolerance, or call price_with_error to see each error"
         )
     else:
-        trouble = "there is no finite price. Check that log_cf is finite for -1 <= Im u <= 0"
+        trouble = (
+            "there is no finite price. Check the model's parameters, and that its log_cf is "
+            "finite, with a real part of at most 0, for -1 <= Im u <= 0"
+        )
     return (
         f"{missed.sum()} of {missed.size} prices are not as accurate as {method!r} asks. "
         f"At strike {strike:g} and maturity {maturity:g}, {trouble}"

@@ -157,6 +157,17 @@ def test_relative_accuracy_on_spanderens_prices():
         assert abs(found / figure.value - 1) < 1e-9, figure
 
 
+def test_relative_accuracy_beside_a_moment_explosion():
+    params = heston(0.0055, 1.2, 2.4, -0.26) | {"theta": 0.56} | merton(2.4, 1.6, 0.09, 0.034)
+    put = jf.European(np.exp(-0.4), 0.026, False)
+    found = jf.price(jf.Bates(**params), UNIT, put, jf.Auto(rtol=1e-9))
+    z = np.arange(0, 20_000, 0.2) + 35j
+    terms = np.exp(reference.log_cf("Bates", params, z, 0.026) - 0.4 * (1 - 1j * z)) / (
+        z * (z + 1j)
+    )
+    assert found == pytest.approx(-np.trapezoid(terms.real, dx=0.2) / np.pi, rel=1e-9, abs=0)
+
+
 @pytest.mark.parametrize("sigma", [1e-4, 0.05, 2.0])
 def test_relative_accuracy_far_into_both_wings(sigma):
     strikes = np.exp(sigma * np.linspace(-32, 36, 35))

@@ -110,6 +110,13 @@ def test_gamma_at_an_infinite_peak_is_nan():
     assert np.isfinite([greeks.price[0], greeks.gamma[1]]).all()
 
 
+def test_greeks_beside_a_sharp_peak_survive_a_noisy_formula():
+    params, t = {"C": 0.0174, "G": 2.55, "M": 3.27, "Y": 0.632}, 0.00243
+    greeks = jf.greeks(jf.CGMY(**params), UNIT, nine([1.0], t))
+    below, at, above = reference.calls("CGMY", params, t, np.log1p([-1e-8, 0, 1e-8]))
+    assert greeks.gamma[0] == pytest.approx((below - 2 * at + above) / 1e-16, rel=1e-4)
+
+
 def test_published_greeks():
     figures = [figure for figure in FIGURES if figure.kind.startswith("call_")]
     assert len(figures) == 18

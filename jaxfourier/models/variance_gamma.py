@@ -21,7 +21,7 @@ class VarianceGamma(LevyModel):
     def exponent(self, u: Array) -> Array:
         """The Levy exponent, without the martingale drift."""
         brownian = u * (0.5 * self.sigma**2 * u - 1j * self.theta)
-        return fast.log1p(self.nu * brownian) * (-1 / self.nu)
+        return -brownian * fast.log1p_ratio(self.nu * brownian)
 
     def constraints(self) -> dict[str, float]:
         """The forward must be finite."""

@@ -57,7 +57,7 @@ class Verdict(NamedTuple):
 
     complete: Array
     error: Array
-    passed: Array  # For each column.
+    passed: Array
     usable: Array  # It passed, or no finer step can be afforded.
 
 
@@ -84,7 +84,13 @@ def _climb(integrand: Integrand, smile: Smile, core: Core, estimate: Estimate) -
     tiles = jnp.asarray(integrand.resolution.first_nodes / nodes, float)
     first = Band(jnp.zeros(()), 2 * math.pi * nodes * tiles / core.period, core.centre, tiles)
     band, possible = _next_band(integrand, core, first, core.tail, core.advance, core.stretch)
-    start = Ladder(band, _interval(first, nodes), core.rest, possible & ~core.complete, estimate)
+    start = Ladder(
+        band,
+        _interval(first, nodes),
+        core.rest,
+        possible & ~core.complete & jnp.isfinite(core.rest[0]),
+        estimate,
+    )
     end = lax.while_loop(
         lambda ladder: ladder.going, lambda ladder: _step(integrand, smile, core, ladder), start
     )
@@ -135,8 +141,7 @@ def _next_band(
         jnp.ceil(reach * core.period / (2 * math.pi * resolution.nodes)),
     )
     above = where_rows((tail.hidden > integrand.targets).any(), whole, local)
-    affordable = (above.tiles <= _MOST_TILES) & (reach < 100 / resolution.eps)
-    return above, affordable & jnp.isfinite(tail.total[0])
+    return above, (above.tiles <= _MOST_TILES) & (reach < 100 / resolution.eps)
 
 
 def _step(integrand: Integrand, smile: Smile, core: Core, ladder: Ladder) -> Ladder:
@@ -155,9 +160,10 @@ def _step(integrand: Integrand, smile: Smile, core: Core, ladder: Ladder) -> Lad
     estimate = _add_error(integrand, smile, estimate, ladder.live, error, survey.mass)
     rest = survey.tail.total + jnp.where(verdict.complete, 0, survey.left_out)
     above, possible = _next_band(integrand, core, band, survey.tail, survey.advance)
-    # Once a column has failed, only a sound value that still lacks frequencies is worth more.
-    worthwhile = verdict.passed.all() | (verdict.passed[0] & (rest[0] > integrand.targets[0]))
-    going = needed & ~verdict.complete & possible & worthwhile
+    possible &= jnp.isfinite(verdict.error[0])
+    # After a failed check, go on only if the value lacks far more than it has just lost.
+    lacking = rest[0] > jnp.maximum(integrand.targets[0], 100 * verdict.error[0])
+    going = needed & ~verdict.complete & possible & (verdict.passed | lacking)
     moved = where_rows(
         verdict.usable,
         (above, live, rest, going),
@@ -171,10 +177,15 @@ def _judge(integrand: Integrand, core: Core, band: Band, survey: Survey) -> Verd
     mismatch = abs(jnp.where(complete, survey.mismatch[:, :, 1], survey.mismatch[:, :, 0]))
     aliased = 1.5 * band.reach * (mismatch * _CHECK_WIDTHS[:, None, None]).sum(axis=(0, 1))
     leak = math.exp(-integrand.resolution.sharpness) * survey.mass
-    passed = ~(aliased > integrand.targets / 2 + 8 * (survey.noise + leak))
+    # A formula may be noisier than its size suggests, which no finer step cures. Columns
+    # that stay large at high frequencies therefore settle for less with each halving.
+    slow = np.array([bool(column) or any(integrand.payoff) for column in integrand.columns])
+    eps = integrand.resolution.eps
+    leniency = slow * jnp.minimum(64 * eps * band.tiles**3, math.sqrt(eps)) * survey.mass
+    passed = ~(aliased > integrand.targets / 2 + 8 * (survey.noise + leak) + leniency).any()
     period = _period(band, integrand.resolution.nodes)
     exhausted = (2 * band.tiles > _MOST_TILES) | (period > 3 * core.period)
-    return Verdict(complete, aliased + survey.noise, passed, passed.all() | exhausted)
+    return Verdict(complete, aliased + survey.noise, passed, passed | exhausted)
 
 
 def _sample_tile(
@@ -201,7 +212,7 @@ def _sample_tile(
     mismatch = weighted_sums(sinc, parts[..., :nodes]) - actual
 
     on_grid = jax.tree.map(lambda part: part[..., :nodes], samples)
-    mass, noise, left_out = integrand.measure(on_grid, step * lower[:nodes], step * upper[:nodes])
+    mass, noise, left_out = integrand.measure(on_grid, step, lower[:nodes], upper[:nodes])
     survey = Survey(
         mismatch,
         mass,

@@ -106,7 +106,7 @@ def _attempt(integrand: Integrand, centre: Array, period: Array) -> Core:
     left_out = jnp.where(complete, 0, jnp.asarray(window.rise(index / nodes, sharpness)))
     weights = step * jnp.asarray(np.where(index == 0, 0.5, 1))
     terms = scale(samples.values, (weights * (1 - left_out))[None, :])
-    mass, noise, beyond = integrand.measure(samples, weights, weights * left_out)
+    mass, noise, beyond = integrand.measure(samples, weights, 1 - left_out, left_out)
     noise += jnp.where(complete, 0, math.exp(-sharpness)) * mass
 
     edge = centre + period * jnp.asarray(_EDGE, float)

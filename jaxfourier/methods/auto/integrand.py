@@ -105,6 +105,7 @@ class Samples(NamedTuple):
     factors: Array  # The same without the characteristic function.
     log_cf: Array
     phase: Array  # The characteristic function times exp(-iu centre).
+    exponent: Array  # The size of what was exponentiated, which sets its rounding error.
 
 
 @dataclass(frozen=True)
@@ -157,13 +158,16 @@ class Integrand:
         """Evaluate at the real frequencies `u`, for log-strikes measured from `centre`."""
         order = jnp.full_like(u, self.line.order)
         log_cf, ratios = self.log_cf(lax.complex(u, -order))
-        phase = fast.keep(fast.exp(lax.complex(log_cf.real, log_cf.imag - u * centre)))
+        # No distribution's transform exceeds its value at u = 0. NaN ends the work at once.
+        level = jnp.where(log_cf.real < 0.01, log_cf.real, jnp.nan)
+        phase = fast.keep(fast.exp(lax.complex(level, log_cf.imag - u * centre)))
 
         s = lax.complex(1 - order, -u)
         poles = (1 if self.payoff.cash else s) * (1 if self.payoff.asset else s - 1)
         transform = fast.reciprocal(math.pi * poles + jnp.zeros_like(s))
         factors = fast.keep(ratios * self.by_strike(fast.keep(transform), s))
-        return Samples(factors * phase[None, :], factors, log_cf, phase)
+        exponent = modulus(log_cf) + abs(u * centre) + jnp.abs(self.line.log_moment)
+        return Samples(factors * phase[None, :], factors, log_cf, phase, exponent)
 
     def by_strike(self, base: Array, s: Array) -> Array:
         """For each column, `base` times s once for each derivative in log-strike."""
@@ -173,12 +177,13 @@ class Integrand:
             rows = jnp.where(self.strike_orders[:, None] > count, base[None, :], rows)
         return rows
 
-    def measure(self, samples: Samples, weights: Array, left_out: Array) -> Array:
-        """Three rows: the terms' total modulus, their noise, and the modulus left out."""
-        exponent = modulus(samples.log_cf) + jnp.abs(self.line.log_moment)
-        relative = self.resolution.eps * (2 + exponent / 3)
+    def measure(self, samples: Samples, steps: Array, kept: Array, left_out: Array) -> Array:
+        """Three rows: the modulus of the terms kept, their noise, and the modulus left out."""
+        relative = self.resolution.eps * (2 + samples.exponent / 4)
         relative += trig_sum.relative_error(self.resolution.taps)
-        rows = jnp.stack([weights, weights * relative, left_out])
+        # A window's own rounding does not shrink with the window.
+        noise = kept * relative + self.resolution.eps * (kept != 0)
+        rows = jnp.stack([steps * kept, steps * noise, steps * left_out])
         return fast.weighted_sums(rows, modulus(samples.values))
 
     def errors(self, error: Array, mass: Array) -> Array:
