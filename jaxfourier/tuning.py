@@ -145,14 +145,18 @@ class Search:
         n = self._fewest_nodes(ample, reach, _ROUGHLY)
         if self.fixed_range is None:
             # A shorter range needs fewer nodes, until its own error takes up the tolerance.
-            shorter = reach
-            while self._passes(ample, shorter := _rounded(0.93 * shorter)):
+            start, trial = reach, 1.35 * reach
+            while (trial := _rounded(0.93 * trial)) > start or self._suffices(trial, ample):
                 fewer = n // 2 if self.kind._powers_of_two else n - 1 - int(_ROUGHLY * n)
-                if self._passes(fewer, shorter):
-                    n, reach = self._fewest_nodes(fewer, shorter, _ROUGHLY), shorter
-            while self._passes(n, shorter := _rounded(0.98 * reach)):
-                reach = shorter
+                if self._passes(fewer, trial) and (trial <= start or self._suffices(trial, ample)):
+                    n, reach = self._fewest_nodes(fewer, trial, _ROUGHLY), trial
+            while self._passes(n, trial := _rounded(0.98 * reach)) and self._suffices(trial, ample):
+                reach = trial
         return self._method(self._fewest_nodes(n, reach, _FINELY), reach)
+
+    def _suffices(self, reach: float, ample: int) -> bool:
+        """Whether the range passes on a fine grid, where no other error cancels its own."""
+        return self._passes(min(max(2 * ample, 1024), _MOST_NODES), reach)
 
     def _method(self, n: int, reach: float) -> GridMethod:
         method = self.kind(n=n, **{self.kind._range: reach}, **self.settings)  # type: ignore[call-arg]
@@ -202,13 +206,18 @@ class Search:
         while True:
             error, reach = self._best_range(n, reach)
             errors.append(error)
-            # Errors change sign as the range grows, so a lone success may be luck.
-            nearby = (0.96, 1.03) if self.fixed_range is None and n < _MOST_NODES else ()
-            if error <= self.tol and all(self._passes(n, reach * factor) for factor in nearby):
+            if error <= self.tol and (n == _MOST_NODES or self._is_no_fluke(n, reach)):
                 return n, reach
             if n == _MOST_NODES or (n >= 2**15 and self._is_hopeless(errors, n)):
                 raise self._failure(n, reach, error)
             n *= 2
+
+    def _is_no_fluke(self, n: int, reach: float) -> bool:
+        """Errors change sign as the range grows, so a lone success may be luck."""
+        if self.fixed_range is not None:
+            return True
+        nearby = (self._passes(n, reach * factor) for factor in (0.96, 1.03))
+        return all(nearby) and self._suffices(reach, n)
 
     def _is_hopeless(self, errors: list[float], n: int) -> bool:
         """Whether three times the recent pace would still fall short."""

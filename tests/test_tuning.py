@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jaxfourier as jf
-from benchmarks.paper.published import BSM, VG1, VG3
+from benchmarks.paper.published import BATES, BSM, VG1, VG3
 from jaxfourier.study import ENTRIES
 from jaxfourier.study.entries import range_of
 from jaxfourier.tuning import Search, Trials
@@ -36,7 +36,15 @@ def test_neither_fewer_nodes_nor_a_shorter_range_will_do(label, tol):
     n, reach = method.n, range_of(method)
     assert error(method) <= tol
     assert error(entry.on_grid(n // 2 if kind._powers_of_two else n - 1, reach)) > tol
-    assert error(entry.on_grid(n, float(f"{0.98 * reach:.3g}"))) > tol
+    shorter = float(f"{0.98 * reach:.3g}")
+    assert max(error(entry.on_grid(n, shorter)), error(entry.on_grid(4096, shorter))) > tol
+
+
+@pytest.mark.parametrize("label", ["DPD-OPT", "AT-OPT", "CM-OPT", "COS-OPT"])
+def test_the_range_does_not_rely_on_errors_that_cancel(label):
+    entry, trials = ENTRIES[label], BATES.trials([0.1, 1.0])
+    method = Search(entry.kind, trials, 1e-4, {}).run()
+    assert trials.error(entry.on_grid(16 * method.n, range_of(method))) <= 1e-4
 
 
 @pytest.mark.parametrize("label", ["DPD-OPT", "AT-OPT", "CM-OPT", "COS-OPT"])
