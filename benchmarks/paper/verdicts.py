@@ -108,6 +108,9 @@ def on_speed(results: Results, dispatch: float) -> list[Verdict]:
             f"behind in {len(cells) - wins - ties}, taking {min(ours):.2g} to {max(ours):.2g} "
             f"times as long as {rival}. In NumPy it is ahead in {sum(r < 1 for r in plain)}."
         )
+        if missed := [n for n, rows in results.items() if (rows[label].timed_error or 0) > 1e-4]:
+            tables = f"Table{'s' * (len(missed) > 1)} {_listed(missed, 'd')}"
+            evidence += f" Some of its timed prices miss 1e-4, in {tables}."
         return Verdict(claim, [ratio < 1 / _TIE for ratio in ours], evidence, if_not)
 
     return [
