@@ -317,7 +317,7 @@ def test_the_solve_lowers_for_cuda_with_one_pricer_and_no_host_callback(monkeypa
     traces, linearise = [], objective._linearise
     monkeypatch.setattr(objective, "_linearise", lambda *a: traces.append(1) or linearise(*a))
     layout = Layout.of(jf.Sum(HESTON, jf.VarianceGamma(0.1, 0.2, -0.1)))
-    arrays = np.ones((8, 7, 8)), np.ones((8, len(objective.Rows._fields), 128)), np.ones((8, 6))
+    arrays = np.ones((8, 7, 8)), np.ones((8, len(objective.Rows._fields), 128)), np.ones((8, 7))
     text = objective._solve_together.trace(layout, *arrays).lower(lowering_platforms=("cuda",))
     targets = set(re.findall(r"custom_call @(\w+)", text.as_text()))
     assert targets

@@ -14,7 +14,7 @@ def solve(residuals, start, low, high, slacks=lambda x: jnp.zeros(0)):
         return residuals(x), jax.jacfwd(residuals)(x), x
 
     descent = ConstrainedDescent(jnp.asarray(low), jnp.asarray(high), slacks)
-    return minimise(linearise, descent, jnp.asarray(start), Stop(300, 1e-12, 1e-24))
+    return minimise(linearise, descent, jnp.asarray(start), Stop(300, 1e-12, 1e-24, 1e12))
 
 
 def test_random_bounded_linear_problems_agree_with_scipy():

@@ -1,7 +1,6 @@
 """Fit a model to quotes, report on the fit, and store it."""
 
-from .fit import calibrate
-from .model_file import load_model, save_model
-from .result import Calibration
+import lazy_loader
 
-__all__ = ["Calibration", "calibrate", "load_model", "save_model"]
+# Loading a model file should not wait for the optimiser and the quote readers.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

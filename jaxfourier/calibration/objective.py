@@ -155,7 +155,7 @@ def _pack(problem: Problem) -> tuple[np.ndarray, ...]:
 
 
 def _solve_packed(layout: Layout, per_entry: Array, rows: Array, scalars: Array) -> Outcome:
-    stop, options = Stop(*scalars[:3]), Options(*scalars[3:])
+    stop, options = Stop(*scalars[:4]), Options(*scalars[4:])
     return solve(layout, Problem(per_entry[0], stop, Box(*per_entry[1:]), Rows(*rows), options))
 
 

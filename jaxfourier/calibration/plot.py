@@ -3,7 +3,6 @@
 import io
 import math
 import os
-import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +86,8 @@ def _draw_expiry(fit: Calibration, expiry: float, above: Any, below: Any) -> Non
     low, high = above.get_ylim()
     above.set_ylim(min(low, (low + high) / 2 - 0.5), max(high, (low + high) / 2 + 0.5))
     tick = float(f"{max(0.8 * abs(residuals).max(), 0.01):.1g}")
-    below.set_ylim(-1.9 * tick, 1.9 * tick)
+    reach = max(1.6 * tick, 1.2 * abs(residuals).max())
+    below.set_ylim(-reach, reach)
     below.set_yticks([-tick, tick], [f"\N{MINUS SIGN}{tick:g}", f"+{tick:g}"])
     below.set_facecolor("#f4f4f4")
     below.locator_params("x", nbins=5)
@@ -117,8 +117,8 @@ def _label(figure: Any, what: str, how_well: str) -> None:
     width, height = figure.get_size_inches()
     size = 11 if width < 14 else 15
     inches = {"transform": figure.dpi_scale_trans, "parse_math": False, "va": "top"}
-    what = textwrap.shorten(what, int(width * 115 / size), placeholder="...")
-    figure.text(0.8, height - 0.12, what, fontsize=size + 1, fontweight="bold", **inches)
+    fitting = min(size + 1, 110 * (width - 1) / len(what))
+    figure.text(0.8, height - 0.12, what, fontsize=fitting, fontweight="bold", **inches)
     figure.text(0.8, height - 0.42, how_well, fontsize=size - 1, **inches)
     figure.supxlabel("Strike", y=0.08 / height, fontsize=size - 1)
     figure.supylabel(

@@ -43,7 +43,8 @@ def search(
     final = _FINAL if precision().bits == 64 else _FINAL_FLOAT32
 
     def pose(point: np.ndarray, rows: Rows, steps: int, aim: _Aim) -> Problem:
-        stop = Stop(steps, aim.gain, rows.repeats[rows.weight > 0].sum() * aim.rmse**2)
+        count = rows.repeats[rows.weight > 0].sum()
+        stop = Stop(steps, aim.gain, count * aim.rmse**2, count)
         return Problem(point, stop, space.box, rows, surface.options)
 
     finalists = given

@@ -21,6 +21,7 @@ _LONGEST_STEP = 1.5
 # bounds, such as no jumps, hide other parameters, and a long early step would be trapped.
 _APPROACH, _NEARLY_THERE = 0.9, 0.02
 _MOST_CORRECTIONS = 10
+_IDLE_GAIN = 0.01
 _FIRST_DAMPING = 0.01  # Times the cost.
 
 
@@ -30,6 +31,7 @@ class Stop(NamedTuple):
     steps: Any  # Evaluations, the start included.
     gain: Any  # The share of the cost that is not worth another step.
     cost: Any  # A cost that is indistinguishable from 0.
+    residuals: Any  # How many there are, so that the cost gives their variance.
 
 
 class Outcome(NamedTuple):
@@ -170,10 +172,17 @@ class LevenbergMarquardt(optx.AbstractGaussNewton):
         promised = -_dot(step, 2 * local.gradient + _dot(local.hessian, step))
         small = (abs(promised) <= self.stop.gain * local.cost) | ~jnp.isfinite(local.cost)
         exact = local.cost <= self.stop.cost
+        # Along a valley that the data cannot resolve, chasing gains far below the noise
+        # only leads to absurd parameters.
+        variance, curvature = (
+            local.cost / self.stop.residuals,
+            _dot(step, _dot(local.hessian, step)),
+        )
+        adrift = (curvature < variance * _dot(step, step)) & (abs(promised) < _IDLE_GAIN * variance)
+        small |= adrift
         # Heavy damping also makes the promise small. Against a wall of prices that cannot
         # be computed it is all that does, and the slope along the step stays steep.
-        curved = jnp.sqrt(_dot(step, _dot(local.hessian, step)) * local.cost)
-        level = abs(promised) <= 0.01 * curved
+        level = abs(promised) <= 0.01 * jnp.sqrt(curvature * local.cost)
         free = state.search_state.step_size > 1e-3
         rounding = local.cost * precision().eps ** 0.5 <= self.stop.cost
         return small | exact, exact | (small & (level | free | rounding))
