@@ -278,6 +278,13 @@ class Steps(jf.Model):
         return {"|vols| < 0.3": 0.09 - (self.vols**2).sum()}
 
 
+class FirstVol(jf.Model):
+    vols: jax.Array
+
+    def log_cf(self, u, t):
+        return -0.5 * u * (u + 1j) * self.vols[0] ** 2 * t
+
+
 def test_a_sum_with_array_fields_and_a_binding_joint_constraint():
     def term_structure(first, second):
         early = np.minimum(MATURITY, 0.5)
@@ -332,6 +339,7 @@ def test_the_solve_lowers_for_cuda_with_one_pricer_and_no_host_callback(monkeypa
         ("heston", {}, "model must be a model or a class"),
         (jf.Sum, {}, "does not say what its factors are"),
         (jf.Model, {}, "abstract"),
+        (FirstVol, {}, "If a field is an array, pass a model"),
         (Steps, {}, "cannot be built from one number a field"),
         (jf.Heston, {"fixed": {"kapa": 1}}, "Did you mean 'kappa'"),
         (jf.Heston, {"fixed": {"rho": 2}}, "fixed rho = 2.0 is not valid"),

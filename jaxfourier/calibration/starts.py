@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import itertools
 
+import jax
 import numpy as np
 
 from ..models.base import Model, Parameter, check, parameters
@@ -11,6 +12,7 @@ from ..models.sum import Sum
 from .space import Layout, Space
 
 _WIDENINGS = 12
+_MORE_STARTS = "with starts=8 to search from other starts too"
 
 
 def given_start(model: Model, space: Space) -> np.ndarray:
@@ -35,11 +37,10 @@ def given_start(model: Model, space: Space) -> np.ndarray:
 
 def check_class(kind: type[Model]) -> None:
     """Raise ValueError unless the class can be built from numbers alone."""
-    cure = "with starts=8 to search from other starts too"
     if issubclass(kind, Sum):
         raise ValueError(
             "the class Sum does not say what its factors are. Pass a model such as "
-            f"Sum(Heston(...), Kou(...)), {cure}"
+            f"Sum(Heston(...), Kou(...)), {_MORE_STARTS}"
         )
     if inspect.isabstract(kind):
         raise ValueError(f"{kind.__name__} is abstract. Pass a model class such as Heston")
@@ -51,7 +52,7 @@ def check_class(kind: type[Model]) -> None:
     except TypeError as error:
         raise ValueError(
             f"{kind.__name__} cannot be built from one number a field ({error}). "
-            f"Pass a model, {cure}"
+            f"Pass a model, {_MORE_STARTS}"
         ) from None
 
 
@@ -91,7 +92,22 @@ def draw_starts(
         raise ValueError(
             f"found no valid start within the fixed values and bounds. For one, {complaint}"
         )
+    if isinstance(model, type):
+        _check_scalar_fields(layout.build(_values(space, points[0])))
     return layout, points[:count]
+
+
+def _check_scalar_fields(model: Model) -> None:
+    """A class cannot say that a field is an array; its formula then fails on a number."""
+    if type(model).__module__.startswith("jaxfourier."):
+        return
+    try:
+        jax.eval_shape(type(model).log_cf, model, np.zeros(2, complex), 1.0)
+    except (IndexError, TypeError) as error:
+        raise ValueError(
+            f"{type(model).__name__}.log_cf fails with one number a field ({error}). "
+            f"If a field is an array, pass a model, {_MORE_STARTS}"
+        ) from error
 
 
 def _values(space: Space, point: np.ndarray) -> np.ndarray:
