@@ -13,7 +13,7 @@ import pytest
 from scipy import optimize
 
 import jaxfourier as jf
-from jaxfourier.calibration import objective, search
+from jaxfourier.calibration import objective, screening, search
 from jaxfourier.calibration.space import Layout
 
 MARKET = jf.Market(100.0, 0.03, 0.01)
@@ -309,6 +309,21 @@ def test_a_levy_model_beside_its_constraint():
     truth = jf.NIG(alpha=4.0, beta=-3.8, delta=0.15)
     fit = jf.calibrate(jf.NIG, quoted(vols_of(truth)))
     np.testing.assert_allclose(numbers(fit.model), numbers(truth), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        (jf.Merton(0.0, 3.0, -0.7, 0.001), True),
+        (jf.Bates(0.47, 77, 0.0006, 13, -1, 3.44, -0.736, 0.0012), True),
+        (jf.Merton(0.1, 3.0, -0.1, 0.0), False),
+        (jf.Merton(0.0, 3.0, -0.1, 0.1), False),
+        (jf.VarianceGamma(0.2, 2.0, -0.1), False),
+        (TextbookHeston(0.04, 1.0, 0.04, 2.0, -0.99), False),
+    ],
+)
+def test_only_unsmoothed_jumps_of_one_size_are_kept_out_of_the_search(model, expected):
+    assert jax.jit(screening.is_nearly_a_lattice)(model, 1.0) == expected
 
 
 def test_single_precision():

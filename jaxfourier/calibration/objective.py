@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from ..contracts import European
 from ..kernels.black import black_price, black_vega
@@ -20,8 +20,9 @@ from ..kernels.elementary import precision
 from ..kernels.smiles import on_accelerator
 from ..market import Market
 from ..methods.auto import Auto
-from ..models.base import Model, parts
+from ..models.base import parts
 from ..valuation import value
+from .screening import is_a_distribution, is_nearly_a_lattice
 from .solver import ConstrainedDescent, Outcome, Stop, minimise
 from .space import Box, Layout
 
@@ -81,29 +82,14 @@ def _soften(errors: Array, options: Options) -> tuple[Array, Array]:
     return errors * jnp.where(plain, 1, root / size), jnp.where(plain, 1, half_slope / root)
 
 
-def _is_a_distribution(model: Model, maturity: Array) -> Array:
-    """Whether the characteristic function stays within its bound until it has died away.
-
-    A model that declares no ranges is invalid only in this sense, at |rho| > 1 for one,
-    and the pricer would spend many seconds before giving up on it.
-    """
-    u = jnp.asarray(np.append(0, np.geomspace(0.5, 1e6, 63)), float) - 0.5j
-    ends = jnp.stack([jnp.where(maturity > 0, maturity, jnp.inf).min(), maturity.max()])
-    size = lax.map(lambda t: jnp.real(model.log_cf(u, t)), ends)
-    rounding = precision().eps ** 0.4
-    too_large = size > jnp.minimum(size[:, :1], 0) + rounding * (1 + abs(size[:, :1]))
-    return ~(too_large & (lax.cummin(size, axis=1) > -60)).any()
-
-
 def _linearise(layout: Layout, problem: Problem, point: Array) -> tuple[Array, Array, Details]:
     rows, options, method = problem.rows, problem.options, pricer()
     market = jax.tree.map(jnp.asarray, Market(1.0))
     values = problem.box.values(point)
-    sound: Array | bool = True
-    if not all(
-        type(part).__module__.startswith("jaxfourier.") for part in parts(layout.build(values))
-    ):
-        sound = _is_a_distribution(layout.build(values), rows.maturity)
+    model = layout.build(values)
+    sound = (point == problem.start).all() | ~is_nearly_a_lattice(model, rows.maturity.max())
+    if not all(type(part).__module__.startswith("jaxfourier.") for part in parts(model)):
+        sound &= is_a_distribution(model, rows.maturity)
     # Expired options cost nothing to price.
     contract = European(rows.moneyness, jnp.where(sound, rows.maturity, 0), rows.moneyness >= 1)
 

@@ -147,8 +147,8 @@ def _search_notes(outcome: Outcome, max_steps: int) -> Iterator[str]:
         )
     else:
         yield (
-            "The search stalled short of a minimum: better parameters nearby could not be "
-            "priced. Try other starts or tighter bounds."
+            "The search stalled short of a minimum: better parameters nearby are invalid or too "
+            "hard to price. Try tighter bounds or, against outliers, weights or a robust loss."
         )
 
 
