@@ -12,8 +12,7 @@ from typing import Any
 import jax
 
 import jaxfourier as jf
-from jaxfourier.calibration.files import write_atomically
-from jaxfourier.calibration.plot import check_plot_path
+from jaxfourier.files import check_plot_path, write_atomically
 from jaxfourier.study.entries import range_of
 
 from .. import timing

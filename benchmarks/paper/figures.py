@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jaxfourier as jf
+from jaxfourier.files import save_figure
 from jaxfourier.study import plot
 
 from .published import BATES, BSM, FINE_STEP, VG1, VG3, Case
@@ -57,7 +58,7 @@ def _convergence(case: Case, rows: dict[float, Ranges], path: Path) -> dict[str,
     labels[labels.index("CM-OPT")] = "CM-OPT (and FFT-SA)"
     figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
     figure.suptitle(f"Error against N: {case.name}", fontweight="bold")
-    plot.save(figure, path)
+    save_figure(figure, path)
     return numbers
 
 
@@ -88,7 +89,7 @@ def _sensitivity(points: int, path: Path) -> dict[str, Any]:
     left.set(title="CM-OPT", xlabel=r"Damping $\alpha$", ylabel="Absolute error", xlim=(0, 1))
     right.set(title="COS-OPT", xlabel="Width L")
     figure.suptitle(rf"Error against $\alpha$ and L: {VG3.name}, K = 90", fontweight="bold")
-    plot.save(figure, path)
+    save_figure(figure, path)
     return numbers
 
 

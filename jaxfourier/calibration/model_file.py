@@ -13,11 +13,11 @@ import jax
 import numpy as np
 
 from .. import models
+from ..files import write_atomically
 from ..market import Curve, Market
 from ..models.base import Model, check, parameters
 from ..models.sum import Sum
 from ..validation import unknown_name
-from .files import write_atomically
 
 FORMAT = "jaxfourier-model"
 VERSION = 1

@@ -1,31 +1,18 @@
 """Market and model smiles with their residuals, a panel for each expiry."""
 
-import io
 import math
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .files import write_atomically
+from ..files import check_plot_path, save_figure
 from .result import Calibration, headline
 
 _MOST_PANELS = 60
 _MARKET, _SPREAD, _MODEL, _RESIDUAL, _RULE = "#1f4e79", "#a9c7e4", "#d9480f", "#444444", "#cccccc"
 # In inches. Laid out by hand, since an automatic layout of 90 axes takes longer than the fit.
 _WIDTH, _SMILE, _STRIP, _LEFT, _BELOW, _ABOVE, _HEADER = 2.3, 1.35, 0.5, 0.5, 0.3, 0.28, 1.05
-
-
-def check_plot_path(path: str | os.PathLike[str] | None) -> None:
-    """Raise now if Matplotlib is missing, or does not know the file's format."""
-    try:
-        from matplotlib.backend_bases import FigureCanvasBase
-    except ImportError:
-        raise ImportError("plots need Matplotlib: pip install 'jaxfourier[plot]'") from None
-    formats = sorted(FigureCanvasBase.get_supported_filetypes())
-    if path is not None and Path(path).suffix[1:].lower() not in formats:
-        raise ValueError(f"{path}: a plot's name must end in one of .{', .'.join(formats)}")
 
 
 def plot_fit(fit: Calibration, path: str | os.PathLike[str] | None, title: str | None) -> Any:
@@ -57,9 +44,7 @@ def plot_fit(fit: Calibration, path: str | os.PathLike[str] | None, title: str |
         how_well += f". {len(shown)} of the {len(expiries)} expiries are shown"
     _label(figure, f"{title}: {what}" if title else what, how_well)
     if path is not None:
-        picture = io.BytesIO()
-        figure.savefig(picture, format=Path(path).suffix[1:].lower())
-        write_atomically(path, picture.getvalue())
+        save_figure(figure, path)
     return figure
 
 

@@ -15,6 +15,7 @@ from typing import Any, Literal, TypeAlias
 
 from rich.cells import cell_len
 
+from ..files import check_plot_path, write_atomically
 from .terminal import one_line, uninterrupted
 
 Format: TypeAlias = Literal["table", "csv", "json"]
@@ -58,8 +59,6 @@ def check_plot(path: Path | None, *others: Path | None) -> None:
     """`check_writable` for --plot, which also needs Matplotlib and a format that it knows."""
     if path is not None:
         check_writable("--plot", path, *others)
-        from ..calibration.plot import check_plot_path
-
         check_plot_path(path)
 
 
@@ -72,8 +71,6 @@ def write(text: str, path: Path | None) -> None:
         sys.stdout.writelines(text[start : start + 4096] for start in range(0, len(text), 4096))
         sys.stdout.flush()
         return
-    from ..calibration.files import write_atomically
-
     with uninterrupted:
         write_atomically(path, text.encode(errors="backslashreplace"))
 

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 
 from ..contracts import Contract
+from ..files import save_figure
 from ..kernels.elementary import precision
 from ..market import Market
 from ..methods.auto import Auto
@@ -82,7 +83,7 @@ class Comparison:
 
     def plot(self, path: str | Path | None = None, title: str | None = None) -> Any:
         """The convergence plot as a Matplotlib figure, also saved whole if `path` is given."""
-        from .plot import draw_convergence, new_figure, save
+        from .plot import draw_convergence, new_figure
 
         figure, panels = new_figure(1, 1, (8.0, 4.8))
         domains = {result.label: result.domain for result in self.results}
@@ -91,7 +92,7 @@ class Comparison:
         panels[0, 0].set_title(title or f"Convergence for {type(self.trials.problem[0]).__name__}")
         figure.legend(loc="outside right center", frameon=False)
         if path is not None:
-            save(figure, path)
+            save_figure(figure, path)
         return figure
 
 

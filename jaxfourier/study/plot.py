@@ -1,14 +1,11 @@
 """Convergence plots. Matplotlib loads only when one is drawn."""
 
-import io
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..calibration.files import write_atomically
-from ..calibration.plot import check_plot_path
+from ..files import check_plot_path
 from .convergence import Curve
 
 # Okabe and Ito's colours, with markers that tell the lines apart in grey too.
@@ -74,9 +71,3 @@ def draw_convergence(
     finish_error_axis(panel, tol, floor, 10 * max(typical, 10 * tol))
 
 
-def save(figure: Any, path: str | Path) -> None:
-    """Write the figure whole or not at all, in the format that its suffix names."""
-    check_plot_path(path)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=Path(path).suffix[1:].lower())
-    write_atomically(path, picture.getvalue())
