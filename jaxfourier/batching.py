@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +15,7 @@ from jax.sharding import Mesh
 
 from .contracts import Contract
 from .diagnosis import check_types, raise_for_bad_input
-from .dispatch import as_working_floats, compiled
+from .dispatch import CORES, as_working_floats, compiled
 from .kernels import smiles
 from .market import Market
 from .methods.base import Method
@@ -125,17 +124,13 @@ def _in_chunks(
         return stop
 
     report(fill(0))  # Alone, so that only one thread compiles.
-    pool = ThreadPoolExecutor(2 if smiles.on_accelerator() else _cores())
+    pool = ThreadPoolExecutor(2 if smiles.on_accelerator() else CORES)
     try:
         for done in pool.map(fill, range(size, count, size)):
             report(done)
     finally:
         pool.shutdown(cancel_futures=True)
     return jax.device_put(result)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _aligned_empty(shape: tuple[int, ...]) -> np.ndarray:

@@ -7,6 +7,8 @@ CPU packs all its numbers into one vector.
 
 import functools
 import math
+import os
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -15,8 +17,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .kernels.fusion import one_kernel
 from .kernels.smiles import on_accelerator
 from .validation import is_traced
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def as_working_floats(tree: Any) -> Any:
@@ -39,9 +44,13 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.partial(jax.jit, static_argnums=0)
     def unpack(layout: tuple[Any, tuple[tuple[int, ...], ...]], numbers: Array) -> Any:
         structure, shapes = layout
-        pieces = jnp.split(numbers, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
-        leaves = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
-        return function(*jax.tree.unflatten(structure, leaves))
+        ends = np.cumsum([math.prod(shape) for shape in shapes])[:-1]
+
+        @one_kernel
+        def cut(numbers: Array) -> list[Array]:
+            return list(map(jnp.reshape, jnp.split(numbers, ends), shapes))
+
+        return function(*jax.tree.unflatten(structure, cut(numbers)))
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
@@ -52,6 +61,17 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return unpack((structure, shapes), np.concatenate(leaves, axis=None, dtype=float))
 
     return call
+
+
+def has_nan(result: Array) -> bool:
+    """Wait for a direct call's result and look for NaN. False under a transformation."""
+    if is_traced(result):
+        return False
+    # A sleeping thread takes as long to wake as a smile takes to price, so poll at first.
+    deadline = time.perf_counter() + 1e-3
+    while CORES > 1 and not result.is_ready() and time.perf_counter() < deadline:  # type: ignore[attr-defined]
+        pass
+    return bool(np.isnan(result).any())
 
 
 def _is_on_host(leaf: Any) -> bool:

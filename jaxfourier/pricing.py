@@ -8,13 +8,13 @@ from jax import Array, lax
 
 from .contracts import Contract, Density
 from .diagnosis import check_types, describe_misses, raise_for_bad_input
-from .dispatch import compiled
+from .dispatch import compiled, has_nan
 from .kernels.elementary import precision
 from .market import Market
 from .methods.auto import Auto
 from .methods.base import Method
 from .models.base import Model
-from .validation import AccuracyWarning, Numbers, is_traced
+from .validation import AccuracyWarning, Numbers
 from .valuation import Valuation, value, withhold
 
 DEFAULT = Auto()
@@ -51,7 +51,7 @@ def report_trouble(
 def _price(model: Model, market: Market, contract: Contract, method: Method) -> Array:
     check_types(model, market, contract, method)
     prices = _trusted_prices(model, market, contract, method)
-    if is_traced(prices) or not np.isnan(prices).any():
+    if not has_nan(prices):
         return prices
     return report_trouble(model, market, contract, method, stacklevel=4)
 
@@ -75,7 +75,7 @@ def price_with_error(
     """
     check_types(model, market, contract, method)
     prices, errors, _ = _valuation(model, market, contract, method)
-    if not is_traced(prices) and np.isnan(prices).any():
+    if has_nan(prices):
         raise_for_bad_input(model, market, contract, method)
     return prices, errors
 

@@ -7,12 +7,11 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from .contracts import Contract
 from .diagnosis import check_types
-from .dispatch import compiled
+from .dispatch import compiled, has_nan
 from .inversion import invert
 from .kernels.partials import CARRY, LOG_STRIKE, MATURITY, leaf_variables
 from .market import Curve, Market
@@ -20,7 +19,6 @@ from .methods.base import Method
 from .models.base import Model
 from .pricing import DEFAULT, report_trouble
 from .record import Record
-from .validation import is_traced
 from .valuation import assemble, judge, model_factor, set_up, withhold
 
 
@@ -111,6 +109,6 @@ def greeks(model: Model, market: Market, contract: Contract, method: Method = DE
     """
     check_types(model, market, contract, method)
     result = _greeks(model, market, contract, method)
-    if not is_traced(result.price) and np.isnan(result.price).any():
+    if has_nan(result.price):
         report_trouble(model, market, contract, method, stacklevel=3)
     return result

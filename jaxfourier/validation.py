@@ -5,6 +5,7 @@ also gives the mask that turns its prices into NaN.
 """
 
 import difflib
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -113,15 +114,13 @@ POSITIVE = Domain(0.0, strict=True)
 def broadcast_shape(**values: Any) -> tuple[int, ...]:
     """The common shape of the values, or a ValueError that lists their shapes."""
     shapes = {name: value.shape for name, value in values.items() if getattr(value, "ndim", 0)}
-    if len(set(shapes.values())) <= 1:
-        return next(iter(shapes.values()), ())
-    try:
-        return np.broadcast_shapes(*shapes.values())
-    except ValueError:
+    # By hand, since np.broadcast_shapes takes as long as the rest of a constructor.
+    axes = itertools.zip_longest(*map(reversed, shapes.values()), fillvalue=1)
+    sizes = [set(axis) - {1} or {1} for axis in axes]
+    if any(len(size) > 1 for size in sizes):
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-        raise ValueError(
-            f"shapes do not broadcast: {listed}. For a grid, pass maturity[:, None]"
-        ) from None
+        raise ValueError(f"shapes do not broadcast: {listed}. For a grid, pass maturity[:, None]")
+    return tuple(size.pop() for size in reversed(sizes))
 
 
 def unknown_name(kind: str, name: str, choices: Iterable[str]) -> str:

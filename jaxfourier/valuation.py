@@ -8,10 +8,11 @@ from jax import Array, lax
 from .contracts import Contract, Terms
 from .inversion import invert
 from .kernels.elementary import log_ratio, precision
+from .kernels.fusion import one_kernel
 from .kernels.smiles import Chain
 from .market import Market, accruals
 from .methods.base import Inversion, Method
-from .models.base import Model, is_valid, parameters, parts
+from .models.base import Model, is_built_in, is_valid, parameters, parts
 from .validation import FINITE, POSITIVE, Domain, broadcast_shape
 
 
@@ -74,7 +75,7 @@ def set_up(market: Market, contract: Contract, needs_carry: bool) -> Setup:
 
 def forward_error(model: Model, t: Array) -> Array:
     """How far a model is from pricing cash and the forward itself; 0 if it cannot say."""
-    if all(type(part).__module__.startswith(f"{__package__}.") for part in parts(model)):
+    if is_built_in(model):
         return jnp.zeros(())
     errors = abs(model.log_cf(jnp.array([0, -1j]), t))
     return jnp.where(jnp.isnan(errors), 0, errors).max()
@@ -95,7 +96,7 @@ def model_factor(model: Model, chain: Chain) -> Array:
 
 def _refuse_batches(model: Model) -> None:
     for part in parts(model):
-        if type(part).__module__.startswith(f"{__package__}."):
+        if is_built_in(part):
             for name in parameters(type(part)):
                 if shape := getattr(getattr(part, name), "shape", ()):
                     raise ValueError(
@@ -122,7 +123,7 @@ def judge(setup: Setup, found: Inversion, method: Method, price: Array) -> Valua
 
 def value(model: Model, market: Market, contract: Contract, method: Method) -> Valuation:
     """Price the contracts. All numeric leaves must be JAX arrays of the working precision."""
-    setup = set_up(market, contract, method._needs_carry)
+    setup = one_kernel(lambda: set_up(market, contract, method._needs_carry))()
     validity = model_factor(model, setup.chain)
     found = invert(contract._payoff, ((),), method, model, setup.chain)
     return judge(setup, found, method, assemble(setup, found.columns[..., 0], validity))

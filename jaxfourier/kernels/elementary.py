@@ -6,6 +6,7 @@ of the modulus, and their derivative rules reuse the value. Moduli must lie with
 square root of the dtype's range.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -46,8 +47,14 @@ def keep(values: Array) -> Array:
 
 
 def weighted_sums(weights: Array, terms: Array) -> Array:
-    """Sum the last axis of `terms` with each row of weights. Faster than `sum` on a CPU."""
-    return jnp.tensordot(weights, terms, (1, terms.ndim - 1), precision="highest")
+    """Sum the last axis of `terms`, a multiple of 16 long, with each row of `weights`.
+
+    Adding slices is vectorised and can stay inside `one_kernel`, unlike `sum` and `@`.
+    """
+    products = jnp.expand_dims(keep(weights), range(1, terms.ndim)) * keep(terms)[None]
+    for width in (16, 1):
+        products = keep(functools.reduce(jnp.add, jnp.split(products, products.shape[-1] // width, -1)))
+    return products[..., 0]
 
 
 def squared_modulus(z: Array) -> Array:
@@ -73,7 +80,7 @@ def reciprocal(z: Array) -> Array:
 
 @reciprocal.defjvp
 def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = reciprocal(*primals)
+    value = keep(reciprocal(*primals))
     return value, -(value * value) * tangents[0]
 
 
@@ -101,7 +108,7 @@ def exp(z: Array) -> Array:
 
 @exp.defjvp
 def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = exp(*primals)
+    value = keep(exp(*primals))
     return value, value * tangents[0]
 
 
@@ -117,7 +124,7 @@ def expm1(z: Array) -> Array:
 
 @expm1.defjvp
 def _expm1_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = expm1(*primals)
+    value = keep(expm1(*primals))
     return value, (value + 1) * tangents[0]
 
 
@@ -170,7 +177,7 @@ def log1p(z: Array) -> Array:
 
 @log1p.defjvp
 def _log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return log1p(*primals), reciprocal(1 + primals[0]) * tangents[0]
+    return log1p(*primals), keep(reciprocal(1 + primals[0])) * tangents[0]
 
 
 @jax.custom_jvp
@@ -185,8 +192,8 @@ def sqrt(z: Array) -> Array:
 
 @sqrt.defjvp
 def _sqrt_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = sqrt(*primals)
-    return value, scale(reciprocal(value), 0.5) * tangents[0]
+    value = keep(sqrt(*primals))
+    return value, keep(scale(reciprocal(value), 0.5)) * tangents[0]
 
 
 def log1p_ratio(z: Array) -> Array:

@@ -70,12 +70,14 @@ class Model(Record):
         return super().__new__(cls)
 
     def __check_init__(self) -> None:
+        fields = vars(self)
         for name, declared in parameters(type(self)).items():
-            value = getattr(self, name)
+            value = fields[name]
             # An undeclared field may hold other models, or any pytree of numbers.
-            is_numeric = type(value) is int or hasattr(value, "__array__")
-            if type(value) is not float and (declared != Parameter() or is_numeric):
-                object.__setattr__(self, name, as_floats(name, value))
+            if type(value) is not float and (
+                declared != Parameter() or type(value) is int or hasattr(value, "__array__")
+            ):
+                fields[name] = as_floats(name, value)
         _check_own_fields(self)
 
     @abc.abstractmethod
@@ -138,21 +140,26 @@ def parts(model: Model) -> list[Model]:
     return [model, *(part for node in nodes if isinstance(node, Model) for part in parts(node))]
 
 
+def is_built_in(model: Model) -> bool:
+    """Whether the model and all its parts are this library's own."""
+    return all(type(part).__module__.startswith("jaxfourier.") for part in parts(model))
+
+
 def _check_own_fields(model: Model) -> None:
     """Raise for a bad concrete scalar. Arrays may be a batch, whose good rows still count."""
-    kind = type(model).__name__
-    scalars = {}
-    for name, declared in parameters(type(model)).items():
-        value = getattr(model, name)
+    # Through `vars` and the class, since a module's own attribute access is slow.
+    kind, fields, scalars = type(model), vars(model), {}
+    for name, declared in parameters(kind).items():
+        value = fields[name]
         if type(value) is float or getattr(value, "ndim", None) == 0:
-            declared.domain.check(f"{kind} {name}", value)
+            declared.domain.check(f"{kind.__name__} {name}", value)
             scalars[name] = value
-    if len(scalars) < len(parameters(type(model))):
+    if len(scalars) < len(parameters(kind)):
         return
-    for rule, slack in model.constraints().items():
+    for rule, slack in kind.constraints(model).items():
         if not is_traced(slack) and not np.all(slack > 0):
             values = ", ".join(f"{name}={value}" for name, value in scalars.items())
-            raise ValueError(f"{kind}({values}) is not valid: it needs {rule}")
+            raise ValueError(f"{kind.__name__}({values}) is not valid: it needs {rule}")
 
 
 def check(model: Model) -> None:

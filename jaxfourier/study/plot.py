@@ -69,5 +69,3 @@ def draw_convergence(
     first = [min(list(curve.values())[:1] or [np.inf]) for curve in curves.values()]
     typical = np.median([error for error in first if error < np.inf] or [tol])
     finish_error_axis(panel, tol, floor, 10 * max(typical, 10 * tol))
-
-

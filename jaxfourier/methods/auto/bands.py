@@ -2,8 +2,8 @@
 
 Slow decay comes from a sharp peak in the density. A smoothly cut band of high
 frequencies then matters only near that peak, so each band can take a step, and reach a
-frequency, about five times the last one's. Every band tests that premise: values
-between its nodes must match the interpolant of its nodes. If not, its step is halved.
+frequency, about five times the last one's. Where `survey` finds that premise false, the
+band's step is halved.
 """
 
 import functools
@@ -12,113 +12,87 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 
-from ...kernels import window
-from ...kernels.elementary import cis, keep, scale, weighted_sums
+from ...kernels.elementary import cis
+from ...kernels.fusion import one_kernel
 from ...kernels.smiles import Smile, where_rows
 from ...kernels.trig_sum import from_grid, to_grid
-from .core import Core, first_grid, phase_advance
+from .core import Core, first_grid
 from .integrand import Estimate, Integrand
-from .tail import Tail, bound_tail
-
-# Where the interpolant is tested, as shares of the band's reach, and how far past a node.
-_CHECKS = np.geomspace(0.012, 0.9, 16)
-_CHECK_WIDTHS = np.gradient(_CHECKS)
-_OFFSETS = 0.2 + 0.6 * (np.arange(1, 17) * (math.sqrt(5) - 1) / 2 % 1) + np.arange(1, 17) % 2
-_MOST_TILES = 8192
+from .survey import MOST_TILES, Band, Survey, Verdict, judge, sample_tiles
+from .tail import Tail
 
 
-class Band(NamedTuple):
-    """Frequencies up to `reach`, sampled in `tiles` grids laid end to end."""
-
-    floor: Array  # The previous band's reach, over which this one fades in.
-    reach: Array
-    centre: Array
-    tiles: Array
-
-
-class Survey(NamedTuple):
-    """Sums over a band's tiles."""
-
-    mismatch: (
-        Array  # (checks, real or imaginary, 2, columns): cut smoothly at the top, and cut sharply.
-    )
-    mass: Array
-    noise: Array
-    left_out: Array
-    tail: Tail
-    advance: Array
-
-
-class Verdict(NamedTuple):
-    """What a finished survey says of the band."""
-
-    complete: Array
-    error: Array
-    passed: Array
-    usable: Array  # It passed, or no finer step can be afforded.
-
-
-class Ladder(NamedTuple):
-    """The state between bands."""
+class Rung(NamedTuple):
+    """The next band to try."""
 
     band: Band
     live: Array  # The log-strike interval that still lacks frequencies,
     rest: Array  # and a bound on what it lacks.
     going: Array
-    estimate: Estimate
+
+
+class Job(NamedTuple):
+    """A tile of an accepted band, to be added to the strikes in `live`."""
+
+    band: Band
+    live: Array
+    complete: Array
+    tile: Array
+    wanted: Array
+
+    @property
+    def has_more(self) -> Array:
+        """Whether another tile of the same band must follow."""
+        return self.wanted & (self.tile + 1 < self.band.tiles)
 
 
 def integrate(integrand: Integrand, smile: Smile, estimate: Estimate) -> Estimate:
     """Overwrite the smile's estimate with the whole integral along the integrand's line."""
     core, estimate = first_grid(integrand, smile, estimate)
-    return lax.cond(
-        core.complete, lambda: estimate, lambda: _climb(integrand, smile, core, estimate)
-    )
+    climb = functools.partial(_climb, integrand, smile, core, estimate)
+    return lax.cond(core.complete, lambda: estimate, climb)
 
 
 def _climb(integrand: Integrand, smile: Smile, core: Core, estimate: Estimate) -> Estimate:
-    nodes = integrand.resolution.nodes
-    tiles = jnp.asarray(integrand.resolution.first_nodes / nodes, float)
-    first = Band(jnp.zeros(()), 2 * math.pi * nodes * tiles / core.period, core.centre, tiles)
-    band, possible = _next_band(integrand, core, first, core.tail, core.advance, core.stretch)
-    start = Ladder(
-        band,
-        _interval(first, nodes),
-        core.rest,
-        possible & ~core.complete & jnp.isfinite(core.rest[0]),
-        estimate,
-    )
-    end = lax.while_loop(
-        lambda ladder: ladder.going, lambda ladder: _step(integrand, smile, core, ladder), start
-    )
-    return _add_error(integrand, smile, end.estimate, end.live, end.rest, jnp.zeros_like(end.rest))
+    # The state travels as one vector, since XLA copies each of a loop's arrays separately.
+    start = jax.jit(lambda: _first_rung(integrand, core))
+    unpack = ravel_pytree(jax.tree.map(jnp.zeros_like, start.eval_shape()))[1]
+
+    @integrand.fused
+    def plan(packed: Array) -> tuple[Array, Job, Array, Array, Array]:
+        rung, job = unpack(packed)
+        above, job, terms, errors = _next_job(integrand, smile, core, rung, job)
+        return ravel_pytree((above, job))[0], job, terms, rung.live, errors
+
+    def step(state: tuple[Array, Estimate]) -> tuple[Array, Estimate]:
+        packed, job, terms, live, errors = plan(state[0])
+        estimate = _add_errors(integrand, smile, state[1], live, errors)
+        # A later tile is the first one's kind of sum times a wave, in two real parts.
+        parts = jnp.where(job.wanted, 1 + (job.tile > 0), 0)
+        add = functools.partial(_add_part, integrand, smile, job, terms)
+        return packed, lax.fori_loop(0, parts, add, estimate)
+
+    def unfinished(state: tuple[Array, Estimate]) -> Array:
+        rung, job = unpack(state[0])
+        return rung.going | job.has_more
+
+    first = one_kernel(lambda: ravel_pytree(start())[0])()
+    packed, estimate = lax.while_loop(unfinished, step, (first, estimate))
+    last = unpack(packed)[0]
+    return _add_errors(integrand, smile, estimate, last.live, integrand.errors(last.rest, 0.0))
 
 
-def _period(band: Band, nodes: int) -> Array:
-    return 2 * math.pi * nodes * band.tiles / band.reach
-
-
-def _interval(band: Band, nodes: int) -> Array:
-    return band.centre + jnp.array([-0.5, 0.5]) * _period(band, nodes)
-
-
-def _within(interval: Array, log_strike: Array) -> Array:
-    return (interval[0] <= log_strike) & (log_strike <= interval[1])
-
-
-def _add_error(
-    integrand: Integrand, smile: Smile, estimate: Estimate, live: Array, error: Array, mass: Array
-) -> Estimate:
-    errors = integrand.errors(error, mass)
-
-    def add(log_strike: Array, old: Estimate) -> Estimate:
-        extra = where_rows(_within(live, log_strike), integrand.line.weight(log_strike) * errors, 0)
-        return old._replace(errors=old.errors + extra)
-
-    return smile.update(add, estimate)
+def _first_rung(integrand: Integrand, core: Core) -> tuple[Rung, Job]:
+    nodes, zero, false = integrand.resolution.first_nodes, jnp.zeros(()), jnp.array(False)
+    tiles = zero + nodes / integrand.resolution.nodes
+    below = Band(zero, 2 * math.pi * nodes / core.period, core.centre, tiles)
+    band, possible = _next_band(integrand, core, below, core.tail, core.advance, core.stretch)
+    live = below.interval(integrand)
+    going = possible & ~core.complete & jnp.isfinite(core.rest[0])
+    return Rung(band, live, core.rest, going), Job(below, live, false, zero, false)
 
 
 def _next_band(
@@ -132,7 +106,7 @@ def _next_band(
     """The band above this one, and whether it can be afforded."""
     resolution = integrand.resolution
     reach = band.reach * jnp.clip(stretch, 2, resolution.ratio)
-    peak = band.centre + jnp.angle(advance) / (2 * math.pi) * _period(band, resolution.nodes)
+    peak = band.centre + jnp.angle(advance) / (2 * math.pi) * band.period(integrand)
     local = Band(band.reach, reach, peak, jnp.ceil(band.tiles / 4))
     whole = Band(
         band.reach,
@@ -141,139 +115,82 @@ def _next_band(
         jnp.ceil(reach * core.period / (2 * math.pi * resolution.nodes)),
     )
     above = where_rows((tail.hidden > integrand.targets).any(), whole, local)
-    return above, (above.tiles <= _MOST_TILES) & (reach < 100 / resolution.eps)
+    return above, (above.tiles <= MOST_TILES) & (reach < 100 / resolution.eps)
 
 
-def _step(integrand: Integrand, smile: Smile, core: Core, ladder: Ladder) -> Ladder:
-    """Add one band and move up, or find it too coarse and stay."""
-    band, nodes = ladder.band, integrand.resolution.nodes
-    interval = _interval(band, nodes)
-    live = jnp.stack(
-        [jnp.maximum(ladder.live[0], interval[0]), jnp.minimum(ladder.live[1], interval[1])]
-    )
+def _next_job(
+    integrand: Integrand, smile: Smile, core: Core, rung: Rung, last: Job
+) -> tuple[Rung, Job, Array, Array]:
+    """Take the last band's next tile, or else survey a new band and take its first.
+
+    Returns the new state, the tile's terms, and the errors for the old rung's strikes.
+    """
+    band = where_rows(last.has_more, last.band, rung.band)
+    tile = jnp.where(last.has_more, last.tile + 1, 0)
+    stop = jnp.where(last.has_more, tile + 1, band.tiles)
+    (smooth, sharp), survey = sample_tiles(integrand, core, band, tile, stop)
+
+    verdict = judge(integrand, core, band, survey)
+    live = jnp.clip(band.interval(integrand), *rung.live)
     needed = smile.largest(lambda k, _: _within(live, k).astype(float), None) > 0
-    survey, verdict, estimate = _run_band(
-        integrand, smile, core, band, live, needed, ladder.estimate
+    fresh = (
+        _next_rung(integrand, core, rung, survey, verdict, live, needed),
+        Job(band, live, verdict.complete, tile, verdict.usable & needed),
+        integrand.errors(jnp.where(verdict.usable, verdict.error, 0), survey.mass),
     )
-
-    error = jnp.where(verdict.usable, verdict.error, 0)
-    estimate = _add_error(integrand, smile, estimate, ladder.live, error, survey.mass)
-    rest = survey.tail.total + jnp.where(verdict.complete, 0, survey.left_out)
-    above, possible = _next_band(integrand, core, band, survey.tail, survey.advance)
-    possible &= jnp.isfinite(verdict.error[0])
-    # After a failed check, go on only if the value lacks far more than it has just lost.
-    lacking = rest[0] > jnp.maximum(integrand.targets[0], 100 * verdict.error[0])
-    going = needed & ~verdict.complete & possible & (verdict.passed | lacking)
-    moved = where_rows(
-        verdict.usable,
-        (above, live, rest, going),
-        (band._replace(tiles=2 * band.tiles), ladder.live, ladder.rest, ladder.going),
+    above, job, errors = where_rows(
+        last.has_more, (rung, last._replace(tile=tile), jnp.zeros_like(fresh[2])), fresh
     )
-    return Ladder._make((*moved, estimate))
+    return above, job, jnp.where(job.complete, sharp, smooth), errors
 
 
-def _judge(integrand: Integrand, core: Core, band: Band, survey: Survey) -> Verdict:
-    complete = (survey.tail.total <= integrand.targets).all()
-    mismatch = abs(jnp.where(complete, survey.mismatch[:, :, 1], survey.mismatch[:, :, 0]))
-    aliased = 1.5 * band.reach * (mismatch * _CHECK_WIDTHS[:, None, None]).sum(axis=(0, 1))
-    leak = math.exp(-integrand.resolution.sharpness) * survey.mass
-    # A formula may be noisier than its size suggests, which no finer step cures. Columns
-    # that stay large at high frequencies therefore settle for less with each halving.
-    slow = np.array([bool(column) or any(integrand.payoff) for column in integrand.columns])
-    eps = integrand.resolution.eps
-    leniency = slow * jnp.minimum(64 * eps * band.tiles**3, math.sqrt(eps)) * survey.mass
-    passed = ~(aliased > integrand.targets / 2 + 8 * (survey.noise + leak) + leniency).any()
-    period = _period(band, integrand.resolution.nodes)
-    exhausted = (2 * band.tiles > _MOST_TILES) | (period > 3 * core.period)
-    return Verdict(complete, aliased + survey.noise, passed, passed | exhausted)
-
-
-def _sample_tile(
-    integrand: Integrand, core: Core, band: Band, tile: Array
-) -> tuple[Array, Array, Survey]:
-    """One tile's terms, cut smoothly and sharply at the top, and its part of the survey."""
-    resolution = integrand.resolution
-    nodes, count = resolution.nodes, resolution.nodes * band.tiles
-    index = tile * nodes + jnp.arange(nodes, dtype=float)
-    cells = 2 * jnp.floor(jnp.asarray(_CHECKS, float) * count / 2)
-    share = jnp.concatenate([index, cells + jnp.asarray(_OFFSETS, float)]) / count
-    u, step = share * band.reach, band.reach / count
-    samples = integrand.sample(u, band.centre)
-
-    ramps = jnp.stack([share * (band.reach / band.floor), share])
-    lower, upper = keep(window.rise(ramps, resolution.sharpness))
-    values = scale(samples.values[None], jnp.stack([lower - upper, lower])[:, None, :])
-
-    # Every check lies past an even node, which fixes the sine in its sinc weights.
-    sines = np.outer(np.sin(np.pi * _OFFSETS), (-1.0) ** np.arange(nodes)) / np.pi
-    sinc = sines / ((cells[:, None] - index[None, :]) + _OFFSETS[:, None])
-    parts = jnp.stack([values.real, values.imag])
-    actual = jnp.where(tile == 0, jnp.moveaxis(parts[..., nodes:], -1, 0), 0)
-    mismatch = weighted_sums(sinc, parts[..., :nodes]) - actual
-
-    on_grid = jax.tree.map(lambda part: part[..., :nodes], samples)
-    mass, noise, left_out = integrand.measure(on_grid, step, lower[:nodes], upper[:nodes])
-    survey = Survey(
-        mismatch,
-        mass,
-        noise,
-        left_out,
-        bound_tail(integrand, u[:nodes], on_grid, band.reach, core.lookout),
-        phase_advance(on_grid, share[:nodes]),
-    )
-    return step * values[0, :, :nodes], step * values[1, :, :nodes], survey
-
-
-def _run_band(
+def _next_rung(
     integrand: Integrand,
-    smile: Smile,
     core: Core,
-    band: Band,
+    rung: Rung,
+    survey: Survey,
+    verdict: Verdict,
     live: Array,
     needed: Array,
-    estimate: Estimate,
-) -> tuple[Survey, Verdict, Estimate]:
-    """Survey the tiles going up and, if the band is usable, add them coming down."""
+) -> Rung:
+    """Move up from a usable band, or stay and halve the step."""
+    rest = survey.tail.total + jnp.where(verdict.complete, 0, survey.left_out)
+    band, possible = _next_band(integrand, core, rung.band, survey.tail, survey.advance)
+    # After a failed check, go on only if the value lacks far more than it has just lost.
+    lacking = rest[0] > jnp.maximum(integrand.targets[0], 100 * verdict.error[0])
+    worthwhile = jnp.isfinite(verdict.error[0]) & (verdict.passed | lacking)
+    above = Rung(band, live, rest, needed & ~verdict.complete & possible & worthwhile)
+    finer = rung._replace(band=rung.band._replace(tiles=2 * rung.band.tiles))
+    return where_rows(verdict.usable, above, finer)
+
+
+def _within(interval: Array, log_strike: Array) -> Array:
+    return (interval[0] <= log_strike) & (log_strike <= interval[1])
+
+
+def _add_errors(
+    integrand: Integrand, smile: Smile, estimate: Estimate, live: Array, errors: Array
+) -> Estimate:
+    def add(log_strike: Array, old: Array) -> Array:
+        weighted = integrand.line.weight(log_strike) * errors
+        return old + where_rows(_within(live, log_strike), weighted, 0)
+
+    return estimate._replace(errors=smile.update(one_kernel(add), estimate.errors))
+
+
+def _add_part(
+    integrand: Integrand, smile: Smile, job: Job, terms: Array, part: Array, estimate: Estimate
+) -> Estimate:
     resolution = integrand.resolution
-    top = band.tiles - 1
-    # Traced once, for its shapes and for the loop.
-    sample_tile = jax.jit(lambda tile: _sample_tile(integrand, core, band, tile))
-    State = tuple[Array, Survey, Verdict, Estimate]
+    grid = to_grid(terms * jnp.where(part == 0, 1, -1j), resolution.taps)
 
-    def add_tile(terms: Array, tile: Array, part: Array, estimate: Estimate) -> Estimate:
-        # A later tile is the first one's kind of sum times a wave, in two real parts.
-        grid = to_grid(terms * jnp.where(part == 0, 1, -1j), resolution.taps)
+    def add(log_strike: Array, old: Array) -> Array:
+        turns = (log_strike - job.band.centre) / job.band.period(integrand)
+        # Tied to the loop, or XLA hoists every tap's weight into a kernel of its own.
+        turns, _ = lax.optimization_barrier((turns, part))
+        wave = cis(2 * math.pi * (turns * (job.tile * resolution.nodes) - part / 4)).real
+        sums = from_grid(grid, turns, resolution.taps) * wave[:, None]
+        weighted = integrand.line.weight(log_strike) * sums
+        return old + where_rows(_within(job.live, log_strike), weighted, 0)
 
-        def add(log_strike: Array, old: Estimate) -> Estimate:
-            turns = (log_strike - band.centre) / _period(band, resolution.nodes)
-            # Tied to the loop, or XLA hoists every tap's weight into a kernel of its own.
-            turns, _ = lax.optimization_barrier((turns, part))
-            wave = cis(2 * math.pi * (turns * (tile * resolution.nodes) - part / 4)).real
-            extra = from_grid(grid, turns, resolution.taps) * wave[:, None]
-            extra *= integrand.line.weight(log_strike)
-            return old._replace(
-                columns=old.columns + where_rows(_within(live, log_strike), extra, 0)
-            )
-
-        return smile.update(add, estimate)
-
-    def visit(state: State) -> State:
-        count, survey, _, estimate = state
-        tile = top - abs(top - count)
-        smooth, sharp, part = sample_tile(tile)
-        tail = jax.tree.map(jnp.maximum, survey.tail, part.tail)
-        total = jax.tree.map(jnp.add, survey, part)._replace(tail=tail)
-        survey = where_rows(count <= top, total, survey)
-        verdict = _judge(integrand, core, band, survey)
-        parts = jnp.where((count >= top) & verdict.usable & needed, 1 + (tile > 0), 0)
-        add_part = functools.partial(add_tile, jnp.where(verdict.complete, sharp, smooth), tile)
-        estimate = lax.fori_loop(0, parts, add_part, estimate)
-        return count + 1, survey, verdict, estimate
-
-    def unfinished(state: State) -> Array:
-        count, _, verdict, _ = state
-        return (count <= top) | ((count <= 2 * top) & verdict.usable & needed)
-
-    blank = jax.tree.map(jnp.zeros_like, sample_tile.eval_shape(top)[2])
-    start = (jnp.zeros(()), blank, _judge(integrand, core, band, blank), estimate)
-    return lax.while_loop(unfinished, visit, start)[1:]
+    return estimate._replace(columns=smile.update(one_kernel(add), estimate.columns))

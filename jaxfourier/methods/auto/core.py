@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from ...kernels import window
 from ...kernels.elementary import scale, weighted_sums
+from ...kernels.fusion import one_kernel
 from ...kernels.smiles import Smile, where_rows
 from ...kernels.trig_sum import from_grid, to_grid
 from .integrand import PROBES, Estimate, Integrand, Samples
@@ -135,8 +136,7 @@ def _attempt(integrand: Integrand, centre: Array, period: Array) -> Core:
     )
 
 
-def first_grid(integrand: Integrand, smile: Smile, estimate: Estimate) -> tuple[Core, Estimate]:
-    """Find a period that is long enough, and overwrite the estimate with that grid's."""
+def _long_enough(integrand: Integrand) -> Core:
     centre, period = _spread(integrand)
     # Traced once, for its shapes and for the loop.
     attempt = jax.jit(lambda period: _attempt(integrand, centre, period))
@@ -145,11 +145,16 @@ def first_grid(integrand: Integrand, smile: Smile, estimate: Estimate) -> tuple[
         return attempt(period * 1.6 ** state[1]), state[1] + 1
 
     blank = jax.tree.map(jnp.zeros_like, attempt.eval_shape(period))
-    core, _ = lax.while_loop(
+    return lax.while_loop(
         lambda state: ~state[0].accepted & (state[1] <= _MOST_WIDENINGS),
         widen,
         (blank, jnp.zeros(())),
-    )
+    )[0]
+
+
+def first_grid(integrand: Integrand, smile: Smile, estimate: Estimate) -> tuple[Core, Estimate]:
+    """Find a period that is long enough, and overwrite the estimate with that grid's."""
+    core = integrand.fused(lambda: _long_enough(integrand))()
     taps = integrand.resolution.taps
     grid = to_grid(core.terms, taps)
 
@@ -160,4 +165,4 @@ def first_grid(integrand: Integrand, smile: Smile, estimate: Estimate) -> tuple[
         columns += _poles(integrand, core.period, log_strike, weight)
         return Estimate(where_rows(~(abs(turns) > 0.5), columns, 0), weight * core.errors)
 
-    return core, smile.update(evaluate, estimate)
+    return core, smile.update(one_kernel(evaluate), estimate)

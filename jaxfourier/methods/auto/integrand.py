@@ -15,8 +15,9 @@ from jax import Array, lax
 from ...contracts import Payoff
 from ...kernels import elementary as fast
 from ...kernels import trig_sum
+from ...kernels.fusion import Function, one_kernel
 from ...kernels.partials import LOG_STRIKE, MATURITY, Column, partials, shifted
-from ...models.base import Model
+from ...models.base import Model, is_built_in
 
 PROBES = 16
 
@@ -139,6 +140,10 @@ class Integrand:
         present = jnp.asarray(self.line.is_central, float)
         return present * at_zero[None, :], present * at_one[None, :]
 
+    def fused(self, function: Function) -> Function:
+        """`one_kernel`, unless the model is a user's, whose formula may hold anything."""
+        return one_kernel(function) if is_built_in(self.model) else function
+
     def log_cf(self, z: Array) -> tuple[Array, Array]:
         """The normalised log_cf, and each column's model derivative of cf divided by cf."""
 
@@ -186,7 +191,7 @@ class Integrand:
         rows = jnp.stack([steps * kept, steps * noise, steps * left_out])
         return fast.weighted_sums(rows, modulus(samples.values))
 
-    def errors(self, error: Array, mass: Array) -> Array:
+    def errors(self, error: Array, mass: Array | float) -> Array:
         """A row for `Estimate.errors`. Unbounded columns are judged against their peak."""
         is_density = self.payoff.cash * self.payoff.asset
         tol = self.resolution.tol
