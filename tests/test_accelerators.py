@@ -56,9 +56,7 @@ def test_auto_lowers_for_cuda(function):
     assert "stablehlo.fft" in program
     assert "callback" not in program
     assert "f64" not in program
-    products = re.findall(r"stablehlo.dot_general.*", program)
-    assert products
-    assert all("HIGHEST, HIGHEST" in product for product in products)
+    assert not re.search(r"stablehlo.dot_general(?!.*HIGHEST, HIGHEST)", program)
 
 
 @pytest.mark.usefixtures("accelerator")

@@ -89,6 +89,25 @@ def test_relative_accuracy_stays_inside_the_checked_moments():
     )
 
 
+def test_a_formula_may_hold_linear_algebra_and_loops():
+    class TwoRegimes(jf.Model):
+        sigmas: jax.Array
+
+        def log_cf(self, u, t):
+            def one(u):
+                rates = jnp.diag(-0.5 * jnp.sort(self.sigmas) ** 2 * u * (u + 1j))
+                return jnp.log(
+                    jax.scipy.linalg.expm(t * rates, max_squarings=40).sum() / 2 + 1e-300
+                )
+
+            return jax.vmap(one)(u)
+
+    strikes, sigmas = np.array([90.0, 120.0]), np.array([0.3, 0.1])
+    expected = black_scholes(100.0, strikes, 1.0, 0.03, 0.01, sigmas[:, None]).mean(axis=0)
+    found = jf.price(TwoRegimes(sigmas), MARKET, jf.Call(strikes, 1.0))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
+
+
 def test_a_missing_drift_is_refused():
     class NoDrift(jf.Model):
         sigma: float

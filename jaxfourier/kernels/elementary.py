@@ -53,7 +53,8 @@ def weighted_sums(weights: Array, terms: Array) -> Array:
     """
     products = jnp.expand_dims(keep(weights), range(1, terms.ndim)) * keep(terms)[None]
     for width in (16, 1):
-        products = keep(functools.reduce(jnp.add, jnp.split(products, products.shape[-1] // width, -1)))
+        slices = jnp.split(products, products.shape[-1] // width, axis=-1)
+        products = keep(functools.reduce(jnp.add, slices))
     return products[..., 0]
 
 

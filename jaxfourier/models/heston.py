@@ -1,7 +1,10 @@
 """Heston's stochastic volatility."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ..kernels import elementary as fast
@@ -25,15 +28,20 @@ class Heston(Model):
 
     def log_cf(self, u: Array, t: Array) -> Array:
         """ln E[exp(i u X)] for X = ln(S_t / F_t)."""
-        kappa, sigma, rho = self.kappa, self.sigma, self.rho
+        rho = self.rho
+        # Time is in units of t. One array of scalars compiles faster than seven.
+        speed, noise = self.kappa * t, self.sigma * t
+        slope, curvature = noise * (noise - 2 * speed * rho), noise**2 * (1 - rho) * (1 + rho)
+        scalars = speed, noise, noise * rho, slope, curvature, speed * self.theta * t, self.v0 * t
+        speed, noise, skew, slope, curvature, from_theta, from_v0 = fast.keep(
+            jnp.stack(jnp.broadcast_arrays(*scalars))
+        )
         iu = 1j * jnp.asarray(u)
         a = iu * (1 - iu)
-        b = kappa * t - (rho * sigma * t) * iu
         # b^2 + 4 g, arranged so that nothing cancels as |rho| reaches 1.
-        slope, curvature = sigma * (sigma - 2 * kappa * rho), sigma**2 * (1 - rho) * (1 + rho)
-        discriminant = t * t * (kappa**2 + iu * (slope - curvature * iu))
-        mean, end = _riccati(b, (0.5 * sigma * t) ** 2 * a, discriminant)
-        return (-0.5 * t) * a * (kappa * self.theta * t * mean + self.v0 * end)
+        discriminant = speed**2 + iu * (slope - curvature * iu)
+        mean, end = _riccati(speed - skew * iu, 0.25 * noise**2 * a, discriminant)
+        return -0.5 * a * (from_theta * mean + from_v0 * end)
 
     def moment_range(self, t: Array) -> tuple[Array, Array]:
         """The orders whose moments explode at `t`, by bisection on the explosion time."""
@@ -82,7 +90,7 @@ def _closed_form(b: Array, g: Array, discriminant: Array) -> Array:
     d = fast.sqrt(discriminant)
     aligned = (b * d.conj()).real >= 0
     # The solution is even in d. Near u = -i only the other sign avoids 0 / 0.
-    flipped = ~aligned & (fast.squared_modulus(g) < 1e-3 * d.real**4 * jnp.exp(-2 * d.real))
+    flipped = ~aligned & (fast.squared_modulus(g) < 1e-6 * fast.squared_modulus(discriminant))
     d = fast.keep(jnp.where(flipped, -d, d))
     decay = fast.keep(-fast.expm1(-d) * fast.reciprocal(d))
     # (b + d) (d - b) = 4 g gives whichever of the two would cancel.
@@ -95,14 +103,22 @@ def _closed_form(b: Array, g: Array, discriminant: Array) -> Array:
 
 def _series(b: Array, g: Array) -> Array:
     """As a Taylor series in time, for where kappa t and sigma u t both vanish."""
-    previous, term = jnp.zeros_like(b), jnp.full_like(b, 0.5)
-    value, slope = term, 2 * term
-    for n in range(3, 9):
-        previous, term = term, (g * previous - (n - 1) * b * term) * (1 / (n * (n - 1)))
-        value, slope = value + term, slope + n * term
-    y = g * value
-    logarithm = fast.polynomial([1, -1 / 2, 1 / 3, -1 / 4], y)
-    return jnp.stack([value * logarithm, slope * fast.reciprocal(1 + y)])
+    b, g = b[None], g[None]
+    return fast.polynomial([fast.polynomial(row, b) for row in _taylor_table(b.ndim)], g)
+
+
+@functools.cache
+def _taylor_table(ndim: int, order: int = 7) -> list[np.ndarray]:
+    """For each power j of g, the coefficients of b^i in the mean of f and in f(1)."""
+    # Each term of f is terms[j, i] g^j b^i t^powers[j, i].
+    terms = np.zeros((order // 2 + 1, order + 1))
+    powers = 1 + 2 * np.arange(len(terms))[:, None] + np.arange(order + 1)
+    for j, i in np.ndindex(terms.shape):
+        square = (terms[:j, : i + 1] * terms[:j, : i + 1][::-1, ::-1]).sum()
+        terms[j, i] = ((i == j == 0) - (terms[j, i - 1] if i else 0) - square) / powers[j, i]
+    table = np.stack([terms / (powers + 1), terms], axis=-1)
+    table = table.reshape(table.shape + (1,) * (ndim - 1))
+    return [row[: order + 1 - 2 * j] for j, row in enumerate(table)]
 
 
 def _explosion_time(p: Array, kappa: float, sigma: float, rho: float) -> Array:

@@ -16,7 +16,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from ...kernels.elementary import cis
-from ...kernels.fusion import one_kernel
+from ...kernels.fusion import one_kernel, pack
 from ...kernels.smiles import Smile, where_rows
 from ...kernels.trig_sum import from_grid, to_grid
 from .core import Core, first_grid
@@ -61,14 +61,14 @@ def _climb(integrand: Integrand, smile: Smile, core: Core, estimate: Estimate) -
     start = jax.jit(lambda: _first_rung(integrand, core))
     unpack = ravel_pytree(jax.tree.map(jnp.zeros_like, start.eval_shape()))[1]
 
-    @integrand.fused
-    def plan(packed: Array) -> tuple[Array, Job, Array, Array, Array]:
-        rung, job = unpack(packed)
-        above, job, terms, errors = _next_job(integrand, smile, core, rung, job)
-        return ravel_pytree((above, job))[0], job, terms, rung.live, errors
+    @one_kernel
+    def plan(packed: Array) -> tuple[Array, Array, Array]:
+        rung, job, terms, errors = _next_job(integrand, smile, core, *unpack(packed))
+        return pack((rung, job)), terms, errors
 
     def step(state: tuple[Array, Estimate]) -> tuple[Array, Estimate]:
-        packed, job, terms, live, errors = plan(state[0])
+        packed, terms, errors = plan(state[0])
+        live, job = unpack(state[0])[0].live, unpack(packed)[1]
         estimate = _add_errors(integrand, smile, state[1], live, errors)
         # A later tile is the first one's kind of sum times a wave, in two real parts.
         parts = jnp.where(job.wanted, 1 + (job.tile > 0), 0)
@@ -79,7 +79,7 @@ def _climb(integrand: Integrand, smile: Smile, core: Core, estimate: Estimate) -
         rung, job = unpack(state[0])
         return rung.going | job.has_more
 
-    first = one_kernel(lambda: ravel_pytree(start())[0])()
+    first = one_kernel(lambda: pack(start()))()
     packed, estimate = lax.while_loop(unfinished, step, (first, estimate))
     last = unpack(packed)[0]
     return _add_errors(integrand, smile, estimate, last.live, integrand.errors(last.rest, 0.0))

@@ -154,7 +154,7 @@ def _long_enough(integrand: Integrand) -> Core:
 
 def first_grid(integrand: Integrand, smile: Smile, estimate: Estimate) -> tuple[Core, Estimate]:
     """Find a period that is long enough, and overwrite the estimate with that grid's."""
-    core = integrand.fused(lambda: _long_enough(integrand))()
+    core = one_kernel(lambda: _long_enough(integrand))()
     taps = integrand.resolution.taps
     grid = to_grid(core.terms, taps)
 

@@ -15,9 +15,8 @@ from jax import Array, lax
 from ...contracts import Payoff
 from ...kernels import elementary as fast
 from ...kernels import trig_sum
-from ...kernels.fusion import Function, one_kernel
 from ...kernels.partials import LOG_STRIKE, MATURITY, Column, partials, shifted
-from ...models.base import Model, is_built_in
+from ...models.base import Model
 
 PROBES = 16
 
@@ -139,10 +138,6 @@ class Integrand:
         at_one = own * (1.0 - self.payoff.asset)
         present = jnp.asarray(self.line.is_central, float)
         return present * at_zero[None, :], present * at_one[None, :]
-
-    def fused(self, function: Function) -> Function:
-        """`one_kernel`, unless the model is a user's, whose formula may hold anything."""
-        return one_kernel(function) if is_built_in(self.model) else function
 
     def log_cf(self, z: Array) -> tuple[Array, Array]:
         """The normalised log_cf, and each column's model derivative of cf divided by cf."""
