@@ -15,6 +15,7 @@ from jax import Array, lax
 
 import jaxfourier as jf
 from jaxfourier.kernels import elementary, trig_sum
+from jaxfourier.kernels.fusion import keep
 from jaxfourier.methods.auto.integrand import Resolution
 
 from .timing import environment, once, race
@@ -73,7 +74,7 @@ def floor(work: Workload) -> tuple[int, Callable[[], Any]]:
     def repeat(model: jf.Model, turns: Array, size: int) -> Array:
         def one(_: Array, last: Array) -> Array:
             u = jnp.arange(size) - 0.5j + 1e-9 * last[0]
-            values = elementary.keep(elementary.exp(elementary.keep(model.log_cf(u, last[1] + 1))))
+            values = keep(elementary.exp(keep(model.log_cf(u, last[1] + 1))))
             if size < resolution.nodes:  # A probe, which no strike sums.
                 return last.at[0].set(1e-9 * values.real.sum())
             grid = trig_sum.to_grid(values[: size - size % resolution.nodes], resolution.taps)

@@ -20,7 +20,7 @@ from ..kernels.elementary import precision
 from ..kernels.smiles import on_accelerator
 from ..market import Market
 from ..methods.auto import Auto
-from ..models.base import parts
+from ..models.base import is_built_in, parts
 from ..valuation import value
 from .screening import is_a_distribution, is_nearly_a_lattice
 from .solver import ConstrainedDescent, Outcome, Stop, minimise
@@ -88,7 +88,7 @@ def _linearise(layout: Layout, problem: Problem, point: Array) -> tuple[Array, A
     values = problem.box.values(point)
     model = layout.build(values)
     sound = (point == problem.start).all() | ~is_nearly_a_lattice(model, rows.maturity.max())
-    if not all(type(part).__module__.startswith("jaxfourier.") for part in parts(model)):
+    if not is_built_in(model):
         sound &= is_a_distribution(model, rows.maturity)
     # Expired options cost nothing to price.
     contract = European(rows.moneyness, jnp.where(sound, rows.maturity, 0), rows.moneyness >= 1)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .analytic import taylor_on_circles
-from .elementary import keep
+from .fusion import keep
 
 # The last circle lies where every model is analytic. It serves laws with no negative
 # moments, whose own cumulants may not exist, by those of the law tilted by exp(X / 2).

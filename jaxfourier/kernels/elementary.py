@@ -6,14 +6,14 @@ of the modulus, and their derivative rules reuse the value. Moduli must lie with
 square root of the dtype's range.
 """
 
-import functools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+
+from .fusion import keep
 
 _SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
 _COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(12)]
@@ -25,7 +25,7 @@ _ATAN = [(-1) ** n / (2 * n + 1) for n in range(13)]
 _PI_HEAD, _PI_TAIL = 3.140625, 9.676535897932385e-4
 
 
-def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
+def polynomial(coefficients: Any, x: Array) -> Array:
     """Evaluate a polynomial, lowest power first, unrolled so that it fuses."""
     total = coefficients[-1] * x
     for coefficient in coefficients[-2:0:-1]:
@@ -36,26 +36,6 @@ def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
 def precision() -> jnp.finfo:
     """The limits of the working dtype: float64 with x64 on, and float32 otherwise."""
     return jnp.finfo(jnp.result_type(float))
-
-
-def keep(values: Array) -> Array:
-    """Compute this once. XLA would otherwise repeat cheap arithmetic in every consumer."""
-    if jax.__version_info__ >= (0, 12):
-        return lax.optimization_barrier(values)
-    # Older versions drop the barrier before they fuse, but cannot fuse through a branch.
-    return lax.cond(lax.optimization_barrier(True), lambda kept: kept, jnp.negative, values)
-
-
-def weighted_sums(weights: Array, terms: Array) -> Array:
-    """Sum the last axis of `terms`, a multiple of 16 long, with each row of `weights`.
-
-    Adding slices is vectorised and can stay inside `one_kernel`, unlike `sum` and `@`.
-    """
-    products = jnp.expand_dims(keep(weights), range(1, terms.ndim)) * keep(terms)[None]
-    for width in (16, 1):
-        slices = jnp.split(products, products.shape[-1] // width, axis=-1)
-        products = keep(functools.reduce(jnp.add, slices))
-    return products[..., 0]
 
 
 def squared_modulus(z: Array) -> Array:

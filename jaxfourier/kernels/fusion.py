@@ -13,6 +13,26 @@ from jax.experimental import xla_metadata
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def keep(values: Array) -> Array:
+    """Compute this once. XLA would otherwise repeat cheap arithmetic in every consumer."""
+    if jax.__version_info__ >= (0, 12):
+        return lax.optimization_barrier(values)
+    # Older versions drop the barrier before they fuse, but cannot fuse through a branch.
+    return lax.cond(lax.optimization_barrier(True), lambda kept: kept, jnp.negative, values)
+
+
+def weighted_sums(weights: Array, terms: Array) -> Array:
+    """Sum the last axis of `terms`, a multiple of 16 long, with each row of `weights`.
+
+    Adding slices is vectorised and can stay inside `one_kernel`, unlike `sum` and `@`.
+    """
+    products = jnp.expand_dims(keep(weights), range(1, terms.ndim)) * keep(terms)[None]
+    for width in (16, 1):
+        slices = jnp.split(products, products.shape[-1] // width, axis=-1)
+        products = keep(functools.reduce(jnp.add, slices))
+    return products[..., 0]
+
+
 def one_kernel(function: Function) -> Function:
     """Compile a function, loops included, as one kernel.
 

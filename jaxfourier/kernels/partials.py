@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .elementary import keep
+from .fusion import keep
 
 Column: TypeAlias = tuple[int, ...]
 """The variables to differentiate by, sorted, with repeats. () is the value itself.

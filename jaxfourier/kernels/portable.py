@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from . import elementary as fast
+from . import fusion
 from . import trig_sum as tuned
 
 _CHUNK = 2048
@@ -50,7 +51,7 @@ def _log_cf(model: Any, u: jax.Array, t: jax.Array) -> jax.Array:
 def characteristic(model: Any, u: Any, t: Any) -> Any:
     """E[exp(i u X)] on the complex array `u`."""
     if isinstance(u, jax.Array):
-        return fast.keep(fast.exp(fast.keep(model.log_cf(u.ravel(), t)))).reshape(u.shape)
+        return keep(fast.exp(keep(model.log_cf(u.ravel(), t)))).reshape(u.shape)
     # Chunks of one size, so that the model compiles once.
     chunks = np.resize(u, (-(-u.size // _CHUNK), _CHUNK))
     logs = np.concatenate([_log_cf(model, chunk, t) for chunk in chunks])
@@ -60,11 +61,11 @@ def characteristic(model: Any, u: Any, t: Any) -> Any:
 def trig_sum(coefficients: Any) -> Callable[[Any], Any]:
     """The function x -> Re sum_n coefficients[..., n] exp(-i n x), with x on the first axis."""
     if isinstance(coefficients, jax.Array):
-        return tuned.trig_sum(fast.keep(coefficients))
+        return tuned.trig_sum(keep(coefficients))
     return _host_trig_sum(coefficients)
 
 
 cis = _either(fast.cis, lambda angle: np.exp(1j * angle))
 constant = _either(jax.lax.stop_gradient, lambda value: value)
-keep = _either(fast.keep, lambda values: values)
+keep = _either(fusion.keep, lambda values: values)
 reciprocal = _either(fast.reciprocal, np.reciprocal)

@@ -18,6 +18,7 @@ from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import chebyshev
 
 from . import elementary as fast
+from .fusion import keep
 
 
 def full_taps() -> int:
@@ -95,7 +96,7 @@ def to_grid(coefficients: Array, taps: int) -> Array:
     pairs = jnp.moveaxis(jnp.fft.fft(jnp.concatenate(modes, axis=-1)), -1, 0)
     grid = jnp.stack([pairs.real, pairs.imag], axis=1).reshape(size, *sums)
     # A margin at both ends, so that no index wraps.
-    return fast.keep(jnp.concatenate([grid[1 - taps // 2 :], grid, grid[: taps // 2 + 1]]))
+    return keep(jnp.concatenate([grid[1 - taps // 2 :], grid, grid[: taps // 2 + 1]]))
 
 
 def from_grid(grid: Array, turns: Array, taps: int) -> Array:
@@ -118,7 +119,7 @@ def from_grid(grid: Array, turns: Array, taps: int) -> Array:
         even = fast.polynomial(coefficients[0::2], square)
         odd = offset * fast.polynomial(coefficients[1::2], square)
         terms.append(neighbour(tap, even + odd) + neighbour(taps - 1 - tap, even - odd))
-    return fast.keep(sum(terms[1:], terms[0]))
+    return keep(sum(terms[1:], terms[0]))
 
 
 @jax.custom_jvp

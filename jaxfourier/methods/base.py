@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ..contracts import Payoff
+from ..kernels.fusion import one_kernel
 from ..kernels.partials import CARRY, LOG_STRIKE, MATURITY, Column, partials, shifted
 from ..kernels.smiles import Chain, Smile, for_each_smile
 from ..models.base import Model
@@ -78,7 +79,7 @@ class GridMethod(Method):
                 carry = None if smile.carry is None else shift(smile.carry, CARRY)
                 calls = self._calls(moved, shift(smile.maturity, MATURITY), carry)
                 value = _apply(payoff, lambda k: calls(k) + jnp.where(k < 0, jnp.expm1(k), 0))
-                return smile.update(lambda k, _: value(shift(k, LOG_STRIKE)), state)
+                return smile.update(one_kernel(lambda k, _: value(shift(k, LOG_STRIKE))), state)
 
             return for_each_smile(visit, chain, jnp.zeros(())), None
 

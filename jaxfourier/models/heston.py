@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..kernels import elementary as fast
+from ..kernels.fusion import keep
 from .base import Model, parameter
 
 
@@ -33,7 +34,7 @@ class Heston(Model):
         speed, noise = self.kappa * t, self.sigma * t
         slope, curvature = noise * (noise - 2 * speed * rho), noise**2 * (1 - rho) * (1 + rho)
         scalars = speed, noise, noise * rho, slope, curvature, speed * self.theta * t, self.v0 * t
-        speed, noise, skew, slope, curvature, from_theta, from_v0 = fast.keep(
+        speed, noise, skew, slope, curvature, from_theta, from_v0 = keep(
             jnp.stack(jnp.broadcast_arrays(*scalars))
         )
         iu = 1j * jnp.asarray(u)
@@ -91,13 +92,13 @@ def _closed_form(b: Array, g: Array, discriminant: Array) -> Array:
     aligned = (b * d.conj()).real >= 0
     # The solution is even in d. Near u = -i only the other sign avoids 0 / 0.
     flipped = ~aligned & (fast.squared_modulus(g) < 1e-6 * fast.squared_modulus(discriminant))
-    d = fast.keep(jnp.where(flipped, -d, d))
-    decay = fast.keep(-fast.expm1(-d) * fast.reciprocal(d))
+    d = keep(jnp.where(flipped, -d, d))
+    decay = keep(-fast.expm1(-d) * fast.reciprocal(d))
     # (b + d) (d - b) = 4 g gives whichever of the two would cancel.
     aligned |= flipped
     root = jnp.where(aligned, 2, 0.5 * (d - b)) * fast.reciprocal(jnp.where(aligned, b + d, g))
-    y = fast.keep(-g * root * decay)
-    mean = root * (1 - decay * fast.keep(fast.log1p_ratio(y)))
+    y = keep(-g * root * decay)
+    mean = root * (1 - decay * keep(fast.log1p_ratio(y)))
     return jnp.stack([mean, decay * fast.reciprocal(1 + y)])
 
 

@@ -1,7 +1,13 @@
 """The methods under the paper's names."""
 
+import importlib
+import inspect
+import pkgutil
 from typing import Any, NamedTuple
 
+import jaxfourier
+
+from .. import methods
 from ..methods.attari import Attari
 from ..methods.base import GridMethod
 from ..methods.carr_madan import CarrMadan
@@ -33,6 +39,20 @@ ENTRIES = {
     "COS-OPT": Entry(COS, {}),
     "FRFT": Entry(FractionalFFT, {}),
 }
+
+
+def _other_methods() -> dict[str, Entry]:
+    """Exported methods that the paper does not name, under their class names."""
+    listed = {entry.kind for entry in ENTRIES.values()}
+    return {
+        name: Entry(kind, {})
+        for module in pkgutil.iter_modules(methods.__path__, f"{methods.__name__}.")
+        for name, kind in inspect.getmembers(importlib.import_module(module.name), inspect.isclass)
+        if name in dir(jaxfourier) and issubclass(kind, GridMethod) and kind not in listed
+    }
+
+
+ENTRIES |= _other_methods()
 
 
 def range_of(method: GridMethod) -> float:

@@ -63,7 +63,7 @@ def draw_convergence(
     for label, curve in curves.items():
         doublings = [place for place, n in enumerate(curve) if n.bit_count() == 1]
         name = f"{label}, {notes[label]}" if notes else label
-        draw_errors(panel, curve, floor, label=name, markevery=doublings, **STYLES[label])
+        draw_errors(panel, curve, floor, label=name, markevery=doublings, **STYLES.get(label, {}))
     panel.set_xscale("log", base=2)
     # A grid that is far too coarse gives errors without bound, which would flatten the rest.
     first = [min(list(curve.values())[:1] or [np.inf]) for curve in curves.values()]

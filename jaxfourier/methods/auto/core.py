@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from ...kernels import window
-from ...kernels.elementary import scale, weighted_sums
-from ...kernels.fusion import one_kernel
+from ...kernels.elementary import scale
+from ...kernels.fusion import one_kernel, weighted_sums
 from ...kernels.smiles import Smile, where_rows
 from ...kernels.trig_sum import from_grid, to_grid
 from .integrand import PROBES, Estimate, Integrand, Samples

@@ -15,6 +15,7 @@ from jax import Array, lax
 from ...contracts import Payoff
 from ...kernels import elementary as fast
 from ...kernels import trig_sum
+from ...kernels.fusion import keep, weighted_sums
 from ...kernels.partials import LOG_STRIKE, MATURITY, Column, partials, shifted
 from ...models.base import Model
 
@@ -152,7 +153,7 @@ class Integrand:
         columns = [tuple(v for v in column if v != LOG_STRIKE) for column in self.columns]
         series = [1 / math.factorial(n) for n in range(max(map(len, columns)) + 1)]
         ratios, value = partials(relative, columns)
-        return fast.keep(value - self.line.log_moment), ratios
+        return keep(value - self.line.log_moment), ratios
 
     def sample(self, u: Array, centre: Array) -> Samples:
         """Evaluate at the real frequencies `u`, for log-strikes measured from `centre`."""
@@ -160,12 +161,12 @@ class Integrand:
         log_cf, ratios = self.log_cf(lax.complex(u, -order))
         # No distribution's transform exceeds its value at u = 0. NaN ends the work at once.
         level = jnp.where(log_cf.real < 0.01, log_cf.real, jnp.nan)
-        phase = fast.keep(fast.exp(lax.complex(level, log_cf.imag - u * centre)))
+        phase = keep(fast.exp(lax.complex(level, log_cf.imag - u * centre)))
 
         s = lax.complex(1 - order, -u)
         poles = (1 if self.payoff.cash else s) * (1 if self.payoff.asset else s - 1)
         transform = fast.reciprocal(math.pi * poles + jnp.zeros_like(s))
-        factors = fast.keep(ratios * self.by_strike(fast.keep(transform), s))
+        factors = keep(ratios * self.by_strike(keep(transform), s))
         exponent = modulus(log_cf) + abs(u * centre) + jnp.abs(self.line.log_moment)
         return Samples(factors * phase[None, :], factors, log_cf, phase, exponent)
 
@@ -184,7 +185,7 @@ class Integrand:
         # A window's own rounding does not shrink with the window.
         noise = kept * relative + self.resolution.eps * (kept != 0)
         rows = jnp.stack([steps * kept, steps * noise, steps * left_out])
-        return fast.weighted_sums(rows, modulus(samples.values))
+        return weighted_sums(rows, modulus(samples.values))
 
     def errors(self, error: Array, mass: Array | float) -> Array:
         """A row for `Estimate.errors`. Unbounded columns are judged against their peak."""

@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from ...kernels import window
-from ...kernels.elementary import keep, scale, weighted_sums
+from ...kernels.elementary import scale
+from ...kernels.fusion import keep, weighted_sums
 from .core import Core, phase_advance
 from .integrand import Integrand
 from .tail import Tail, bound_tail
@@ -77,8 +78,8 @@ def sample_tiles(
         tail = jax.tree.map(jnp.maximum, total.tail, part.tail)
         return tile, terms, jax.tree.map(jnp.add, total, part)._replace(tail=tail)
 
-    blank = jax.tree.map(jnp.zeros_like, sample.eval_shape(first))
-    return lax.while_loop(lambda state: state[0] > first, add, (stop, *blank))[1:]
+    terms, blank = jax.tree.map(jnp.zeros_like, sample.eval_shape(first))
+    return lax.while_loop(lambda state: state[0] > first, add, (stop, terms, blank))[1:]
 
 
 def _sample_tile(integrand: Integrand, core: Core, band: Band, tile: Array) -> tuple[Array, Survey]:
