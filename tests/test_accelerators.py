@@ -23,6 +23,7 @@ def cuda_program(function, *arguments):
     return jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_single_precision_on_the_stress_set(name):
     with jax.enable_x64(False):

@@ -64,11 +64,13 @@ def run_workers(*argument_lists):
             worker.kill()
 
 
+@pytest.mark.slow
 def test_four_devices():
     (output,) = run_workers([])
     assert "agreed" in output, output
 
 
+@pytest.mark.slow
 def test_two_processes_on_loopback():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
