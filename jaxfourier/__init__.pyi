@@ -25,6 +25,7 @@ from .models.heston import Heston as Heston
 from .models.kou import Kou as Kou
 from .models.merton import Merton as Merton
 from .models.nig import NIG as NIG
+from .models.piecewise_heston import PiecewiseHeston as PiecewiseHeston
 from .models.sum import Sum as Sum
 from .models.variance_gamma import VarianceGamma as VarianceGamma
 from .pricing.batch import price_batch as price_batch

@@ -32,6 +32,7 @@ MODELS = (
     Listing("Kou", "sigma jump_intensity p_up eta_up eta_down"),
     Listing("Merton", "sigma jump_intensity jump_mean jump_std"),
     Listing("NIG", "alpha beta delta"),
+    Listing("PiecewiseHeston", "v0 times kappa theta sigma rho"),
     Listing("VarianceGamma", "sigma nu theta"),
 )
 # The command line writes it with a plus sign, not by name.

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import inspect
 import math
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import equinox as eqx
 import jax
@@ -24,6 +24,12 @@ class Parameter(NamedTuple):
 
     domain: Domain = FINITE
     typical: tuple[float, float] | None = None
+    holds: Literal["number", "break points", "pieces"] = "number"
+
+    @property
+    def ndim(self) -> int:
+        """Of the field in one built-in model. A batch has one more axis."""
+        return int(self.holds != "number")
 
 
 def parameter(
@@ -58,12 +64,18 @@ class Model(Record):
     `equinox.field(static=True)`. Fields with a leading axis make a batch for `price_batch`.
     """
 
+    costly: ClassVar[bool] = False
+    """Whether `Auto` should call `log_cf` at few frequencies, and interpolate between them."""
+
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        declared = set(vars(cls))
         # What a parent declared of its own formula says nothing of a new one.
-        if {"log_cf", "exponent"} & vars(cls).keys():
-            for name in {"moment_range", "rebound"} - vars(cls).keys():
+        if {"log_cf", "exponent"} & declared:
+            for name in {"moment_range", "rebound", "log_cf_with_error", "costly"} - declared:
                 setattr(cls, name, vars(Model)[name])
+        if "log_cf_with_error" in declared:
+            cls.costly = True
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         if kwargs and not kwargs.keys() <= cls.__dataclass_fields__.keys():
@@ -92,6 +104,14 @@ class Model(Record):
         log_cf(0, t), unless the price can jump to 0: then it is ln P(S_t > 0).
         `Auto` relies on its values for -1 <= Im u <= 0 only.
         """
+
+    def log_cf_with_error(self, u: Array, t: Array, tol: Numbers) -> tuple[Array, Numbers]:
+        """`log_cf` and a bound on its absolute error, for a model that solves for it.
+
+        `Auto` adds that error to its own. An error of `tol`, elementwise, is small enough, so a
+        solver may stop there. Writing this method makes a model `costly`.
+        """
+        return self.log_cf(u, t), 0.0
 
     def constraints(self) -> dict[str, Numbers]:
         """Rules that tie parameters together: each one's text, and a value that must be > 0."""
@@ -158,7 +178,7 @@ def _check_own_fields(model: Model) -> None:
     kind, fields, scalars = type(model), vars(model), {}
     for name, declared in parameters(kind).items():
         value = fields[name]
-        if type(value) is float or getattr(value, "ndim", None) == 0:
+        if type(value) is float or getattr(value, "ndim", None) == declared.ndim:
             declared.domain.check(f"{kind.__name__} {name}", value)
             scalars[name] = value
     if len(scalars) < len(parameters(kind)):

@@ -32,14 +32,15 @@ def check_types(*arguments: Any) -> None:
 
 
 def refuse_batches(model: Model) -> None:
-    """Raise ValueError if a built-in model holds an array where it takes one number."""
+    """Raise ValueError if a field of a built-in model has more axes, or fewer, than it takes."""
     for part in parts(model):
-        if is_built_in(part):
-            for name in parameters(type(part)):
-                if shape := getattr(getattr(part, name), "shape", ()):
+        if type(part).__module__.startswith("jaxfourier."):
+            for name, declared in parameters(type(part)).items():
+                if len(shape := getattr(getattr(part, name), "shape", ())) != declared.ndim:
                     raise ValueError(
                         f"{type(part).__name__} {name} has shape {shape}, but must be one "
-                        "number. For many parameter sets, use price_batch or jax.vmap"
+                        f"{'list of numbers' if declared.ndim else 'number'}. "
+                        "For many parameter sets, use price_batch or jax.vmap"
                     )
 
 
