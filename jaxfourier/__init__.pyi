@@ -1,11 +1,17 @@
 from .calibration import Calibration as Calibration
 from .calibration import calibrate as calibrate
+from .contracts import American as American
+from .contracts import Asian as Asian
+from .contracts import Barrier as Barrier
+from .contracts import Bermudan as Bermudan
 from .contracts import Call as Call
 from .contracts import Digital as Digital
 from .contracts import European as European
+from .contracts import ForwardStart as ForwardStart
 from .contracts import Put as Put
 from .core.validation import AccuracyWarning as AccuracyWarning
 from .market import Curve as Curve
+from .market import Dividends as Dividends
 from .market import Market as Market
 from .methods.auto import Auto as Auto
 from .methods.grids.attari import Attari as Attari

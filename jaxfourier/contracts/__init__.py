@@ -1,17 +1,27 @@
 """What is priced: one family of contracts a file."""
 
-from .base import Computation, Contract
+from .asian import Asian
+from .barrier import Barrier
+from .base import Computation, Contract, Option
 from .digital import Density, Digital
+from .early_exercise import American, Bermudan
 from .european import Call, European, Put, Vanilla
+from .forward_start import ForwardStart
 from .terminal import Payoff, TerminalContract, Terms
 
 __all__ = [
+    "American",
+    "Asian",
+    "Barrier",
+    "Bermudan",
     "Call",
     "Computation",
     "Contract",
     "Density",
     "Digital",
     "European",
+    "ForwardStart",
+    "Option",
     "Payoff",
     "Put",
     "TerminalContract",

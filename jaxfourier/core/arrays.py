@@ -15,3 +15,10 @@ def namespace(value: Any) -> Any:
 def constant(value: Any) -> Any:
     """The value, hidden from autodiff."""
     return jax.lax.stop_gradient(value) if isinstance(value, jax.Array) else value
+
+
+def compare(first: Any, second: Any) -> Any:
+    """first - second, broadcast, in NumPy unless either is JAX's. Its sign orders them."""
+    xp = jnp if isinstance(first, jax.Array) else namespace(second)
+    with np.errstate(invalid="ignore"):
+        return xp.subtract(*xp.broadcast_arrays(first, second))

@@ -91,3 +91,11 @@ def times_step(slope: Array, step: Array) -> Array:
     In reverse mode the step is a cotangent, so a NaN that was masked out spoils nothing.
     """
     return linear_map(_PRODUCT, slope.shape, jnp.broadcast_to(step, slope.shape), slope)
+
+
+def value_or_slope(function: Map, point: Array, wants_slope: Array | bool) -> Array:
+    """An elementwise function or its derivative, as a flag says that may be traced."""
+    if wants_slope is False:
+        return function(point)
+    value, slope = jax.jvp(function, [point], [jnp.ones_like(point)])
+    return jnp.where(wants_slope, slope, value)

@@ -1,6 +1,19 @@
-"""Spot, rates, and the forwards and discount factors that follow from them."""
+"""Spot, rates, dividends, and the forwards and discount factors that follow from them."""
 
-from .curve import Curve, forward_rate, zero_rate
-from .market import Market, accruals
+from .curve import Curve, accrue, forward_rate, is_curve, zero_rate
+from .dividends import Dividends, is_cash, present_values
+from .market import Market, accruals, check_dividends
 
-__all__ = ["Curve", "Market", "accruals", "forward_rate", "zero_rate"]
+__all__ = [
+    "Curve",
+    "Dividends",
+    "Market",
+    "accruals",
+    "accrue",
+    "check_dividends",
+    "forward_rate",
+    "is_cash",
+    "is_curve",
+    "present_values",
+    "zero_rate",
+]

@@ -119,7 +119,7 @@ def _in_chunks(
     layout, leaves = _one_of(fill_batch(models, count))
     refuse_batches(layout.join([leaf[0] for leaf in leaves]))
     result = aligned_zeros(shape)
-    run = engine_for(contract).prepare_batch(layout, market, contract, method)
+    run = engine_for(market, contract).prepare_batch(layout, market, contract, method)
 
     def fill(start: int) -> int:
         stop = min(start + size, count)

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..contracts import Contract
-from ..market import Curve, Market
+from ..market import Curve, Dividends, Market, check_dividends, is_cash
 from ..methods.auto import scan
 from ..methods.base import Method
 from ..methods.checks import Checks, checks_now
@@ -49,9 +49,14 @@ def _raise_for_bad_terms(market: Market, contract: Contract) -> None:
     for rate in (market.rate, market.dividend):
         if isinstance(rate, Curve):
             Curve(rate.times, rate.zero_rates)
+    if is_cash(market.dividend):
+        Dividends(market.dividend.times, market.dividend.amounts)
     Market(market.spot, market.rate, market.dividend)
     contract._domain.check("strike", contract.strike)
     contract._domain.check("maturity", contract.maturity)
+    for rule in contract._rules():
+        rule.check()
+    check_dividends(market, contract.maturity)
 
 
 def raise_for_bad_input(model: Model, market: Market, contract: Contract, method: Method) -> None:

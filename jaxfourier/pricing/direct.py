@@ -42,7 +42,9 @@ def _find_route(arguments: tuple[Any, ...], with_greeks: bool) -> _Route:
     model, market, contract, method = arguments
     method = checked_method(model, market, contract, method)
     refuse_batches(model)
-    run = engine_for(contract).prepare(Layout.of(model), market, contract, method, with_greeks)
+    run = engine_for(market, contract).prepare(
+        Layout.of(model), market, contract, method, with_greeks
+    )
     return _Route(run, result_shape(market, contract))
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from jax import Array
 
 from ..contracts import Computation, Contract
-from ..market import Market
+from ..market import Market, is_cash
 from ..methods.auto import Auto
 from ..methods.base import Method
 from ..models.base import Model
 from ..runtime.layout import Layout
-from . import terminal
+from . import dated, escrow, knock_in, terminal
 from .diagnosis import check_types
 from .results import Valuation
 
@@ -41,12 +41,21 @@ class Engine(Protocol):
         """A direct call for these contracts, as a function of models, one a row."""
 
 
-ENGINES: dict[Computation, Engine] = {Computation.TERMINAL: terminal}
+ENGINES: dict[Computation, Any] = {
+    Computation.TERMINAL: terminal,
+    Computation.EXERCISE: dated,
+    Computation.SURVIVAL: dated,
+    Computation.KNOCK_IN: knock_in,
+    Computation.ARITHMETIC_MEAN: dated,
+    Computation.GEOMETRIC_MEAN: dated,
+    Computation.LATER_RETURN: dated,
+}
 
 
-def engine_for(contract: Contract) -> Engine:
+def engine_for(market: Market, contract: Contract) -> Engine:
     """The engine for the computation that the contract needs."""
-    return ENGINES[contract._computation]
+    engine = ENGINES[contract._computation]
+    return escrow if engine is terminal and is_cash(market.dividend) else engine
 
 
 def checked_method(

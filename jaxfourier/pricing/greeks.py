@@ -21,7 +21,9 @@ from .results import Greeks
 @traced
 def _traced_greeks(model: Model, market: Market, contract: Contract, method: Method) -> list[Array]:
     refuse_batches(model)
-    return _fields(Layout.of(model), engine_for(contract).greeks(model, market, contract, method))
+    return _fields(
+        Layout.of(model), engine_for(market, contract).greeks(model, market, contract, method)
+    )
 
 
 def _fields(layout: Layout, rows: Any) -> list[Any]:

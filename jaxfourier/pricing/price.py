@@ -32,7 +32,7 @@ def trusted_prices(model: Model, market: Market, contract: Contract, method: Met
 
 def _traced_value(model: Model, market: Market, contract: Contract, method: Method) -> Valuation:
     refuse_batches(model)
-    return engine_for(contract).value(model, market, contract, method)
+    return engine_for(market, contract).value(model, market, contract, method)
 
 
 def _with_error(

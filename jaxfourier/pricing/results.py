@@ -1,7 +1,10 @@
 """What an engine gives back."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
+import numpy as np
 from jax import Array
 
 from ..contracts import Contract
@@ -9,11 +12,12 @@ from ..core.arrays import namespace
 from ..core.record import Record
 from ..core.validation import broadcast_shape
 from ..market import Market
+from ..runtime.layout import Layout
 
 
 def result_shape(market: Market, contract: Contract) -> tuple[int, ...]:
     """The shape of the prices, or a ValueError that lists the shapes that clash."""
-    return broadcast_shape(**vars(contract), **vars(market))
+    return broadcast_shape(**contract._terms(), **vars(market))
 
 
 class Valuation(NamedTuple):
@@ -44,3 +48,21 @@ class Greeks(Record):
 def withhold(accurate: Any, values: Any) -> Any:
     """NaN where a value is not accurate. Adding it leaves the other gradients alone."""
     return values + namespace(values).where(accurate, 0.0, float("nan"))
+
+
+def through_batch(prepare_batch: Callable[..., Any]) -> Callable[..., Any]:
+    """An engine's `prepare`, from a `prepare_batch` that also takes `with_greeks`."""
+
+    def prepare(
+        layout: Layout, market: Market, contract: Any, method: Any, with_greeks: bool
+    ) -> Callable[[list[Any]], np.ndarray]:
+        terms, count = jax.tree.structure((market, contract, method)), len(layout.shapes)
+
+        def run(leaves: list[Any]) -> np.ndarray:
+            model = np.concatenate([(), *leaves[:count]], axis=None, dtype=float)
+            arguments = jax.tree.unflatten(terms, leaves[count:])
+            return prepare_batch(layout, *arguments, with_greeks)(model[None])
+
+        return run
+
+    return prepare

@@ -54,10 +54,17 @@ def prepare(
 
 
 def prepare_batch(
-    layout: Layout, market: Market, contract: TerminalContract, method: Method
+    layout: Layout,
+    market: Market,
+    contract: TerminalContract,
+    method: Method,
+    with_greeks: bool = False,
 ) -> Callable[[np.ndarray], np.ndarray]:
     """The function from models, one a row, to the rows of their results, end to end."""
-    return _batched(_recipe(layout, contract, method, False), market, contract, method)
+    recipe = _recipe(layout, contract, method, with_greeks)
+    if 0 in result_shape(market, contract):
+        return lambda models: np.zeros((capacity(recipe).rows, 0))
+    return _batched(recipe, market, contract, method)
 
 
 def _as_a_grid(

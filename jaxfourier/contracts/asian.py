@@ -1,0 +1,62 @@
+"""Calls and puts on an average price."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import equinox as eqx
+import numpy as np
+
+from ..core.arrays import namespace
+from ..core.validation import POSITIVE, Numbers, as_floats, unknown_name
+from .base import Computation, Option, Rule
+from .dates import as_dates, date_rules
+
+
+class Asian(Option):
+    """Pays at `maturity` the vanilla payoff on the mean of the prices on `dates` and of `past`.
+
+    `average` is `"arithmetic"` or `"geometric"`, and `past` lists the fixings already seen.
+    `dates` is a count of equally spaced dates, the last at maturity and none today, or a list
+    of times in years. The other numbers broadcast as in NumPy.
+    """
+
+    dates: Numbers
+    average: Literal["arithmetic", "geometric"] = eqx.field(static=True)
+    past: Numbers
+
+    def __init__(
+        self,
+        strike: Numbers,
+        maturity: Numbers,
+        is_call: Numbers,
+        dates: Numbers,
+        average: Literal["arithmetic", "geometric"] = "arithmetic",
+        past: Numbers = (),
+    ) -> None:
+        super().__init__(strike, maturity, is_call)
+        if not isinstance(average, str) or average not in ("arithmetic", "geometric"):
+            raise ValueError(unknown_name("average", str(average), ("arithmetic", "geometric")))
+        fixings = as_floats("past", past)
+        if np.ndim(fixings) > 1:
+            raise ValueError(f"past has shape {fixings.shape}, but must be one list of prices")
+        self.dates = as_dates(dates)
+        self.average = average
+        self.past = namespace(fixings).ravel(fixings)
+        has_no_dates = np.size(self.dates) == 0 or (type(self.dates) is int and self.dates == 0)
+        if has_no_dates and len(self.past) == 0:
+            raise ValueError(
+                f"dates = {dates!r} is not valid: an Asian needs one fixing or more, in dates or past"
+            )
+
+    @property
+    def _computation(self) -> Computation:  # type: ignore[override]
+        is_geometric = self.average == "geometric"
+        return Computation.GEOMETRIC_MEAN if is_geometric else Computation.ARITHMETIC_MEAN
+
+    @property
+    def _default_tol(self) -> float:  # type: ignore[override]
+        return 1e-12 if self.average == "geometric" else 1e-8
+
+    def _rules(self) -> Iterator[Rule]:
+        yield Rule("past", self.past, POSITIVE.contains(self.past), str(POSITIVE), is_shared=True)
+        yield from date_rules(self.dates, self.maturity, least=0 if len(self.past) else 1)

@@ -1,0 +1,88 @@
+"""What the model says of a grid before it is used: the range to cover, and how fine to start."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...models.base import Model, is_built_in
+from ...models.dynamics import Dynamics, SquareRoot
+from ..auto.scan import scan
+from .variance import variance_range
+
+_DISTANCES = 0.02 * 1.4 ** np.arange(56)  # Of moments' orders from [0, 1].
+_FREQUENCIES = 2.0 ** np.arange(-2, 30, 0.5)
+
+
+class Tails(NamedTuple):
+    """Cumulant generating functions, at orders below 0 and above 1, for Chernoff's bounds."""
+
+    distances: Array  # As (side, order), like the next two. The left side comes first.
+    whole: Array  # Over the contract's life. The bound holds for the path's extremes too.
+    yearly: Array  # Over any short step, for each year of it.
+
+    def reach(self, log_odds: Array, step: Array | None = None) -> Array:
+        """How far down and up X goes but for odds of exp(-log_odds), weighted by exp(X / 2)."""
+        cumulants = self.whole if step is None else jnp.fmin(self.whole, step * self.yearly)
+        return jnp.minimum(((cumulants + log_odds) / (self.distances + 0.5)).min(1), 2 * log_odds)
+
+    def plain_reach(self, log_odds: Array) -> Array:
+        """The same by the odds of cash going down and of shares going up. It may be infinite."""
+        return ((self.whole + log_odds) / self.distances).min(axis=1)
+
+
+class Decay(NamedTuple):
+    """How fast the characteristic function falls, a year, along Im u = -1/2."""
+
+    rate: Array  # At `_FREQUENCIES`, and never falling.
+    size: Array  # The modulus of the exponent, drift included.
+    cutoff: Array  # A user's formula is not to be trusted beyond this frequency.
+
+    def at(self, u: Array) -> Array:
+        """The rate at or just below these frequencies."""
+        return self.rate[_place(u)]
+
+    def time_to_move(self, distance: Array) -> Array:
+        """Roughly how soon the log-price has moved this far."""
+        return 1 / self.size[_place(1 / distance)]
+
+    def activity(self) -> Array:
+        """The power of u in the rate: 2 with a diffusion, and less with only jumps."""
+        top = jnp.minimum(_place(self.cutoff), len(_FREQUENCIES) - 8)
+        return jnp.clip(jnp.nan_to_num(jnp.log2(self.rate[top] / self.rate[top - 2]), nan=2), 0, 2)
+
+
+def _place(u: Array) -> Array:
+    place = 2 * jnp.log2(u / _FREQUENCIES[0])
+    return jnp.clip(jnp.nan_to_num(place), 0, len(_FREQUENCIES) - 1).astype(jnp.int32)
+
+
+def survey(
+    model: Model, dynamics: Dynamics, maturity: Array, step: Array, log_odds: Array
+) -> tuple[Tails, Decay]:
+    """Read the model once, for both. `step` is a typical time between dates."""
+    low, high = model.moment_range(maturity)
+    room = jnp.minimum(0.999 * jnp.stack([-low, high - 1]).astype(float), 1e12)[:, None]
+    distances = 1 / (jnp.asarray(1 / _DISTANCES, float) + 1 / room)
+    orders = jnp.array([[0.0], [1.0]]) + jnp.array([[-1.0], [1.0]]) * distances
+    u = jnp.asarray(_FREQUENCIES, float)
+    values = dynamics.exponent(jnp.append(-1j * orders, u - 0.5j))
+    yearly, exponent = values[: orders.size].real.reshape(orders.shape), values[orders.size :]
+    whole = maturity * yearly
+    for factor in dynamics.variances:
+        process = SquareRoot.of(factor)
+        whole += factor.log_cf(-1j * orders, maturity).real
+        yearly += orders * (orders - 1) / 2 * variance_range(process, maturity, 1.0, log_odds)[1]
+        exponent -= u**2 / 2 * (process.v0 + process.kappa[0] * process.theta[0] * step)
+
+    # By Jensen's inequality they are positive, unless the price can jump to 0.
+    is_sound = (whole > -1e-9 * distances) & (distances > 0)
+    is_sound &= is_sound[:, :1]
+    tails = Tails(distances, *(jnp.where(is_sound, abs(x), jnp.inf) for x in (whole, yearly)))
+    cutoff = jnp.asarray(jnp.inf)
+    if not is_built_in(model) and dynamics.levy:
+        cutoff = scan(lambda u: step * dynamics.exponent(u - 0.5j)).cutoff
+    rate = jnp.where(u <= cutoff, -exponent.real, jnp.inf)
+    rate = jnp.minimum.accumulate(rate[::-1])[::-1]
+    return tails, Decay(rate, jnp.where(u <= cutoff, abs(exponent), jnp.inf), cutoff)

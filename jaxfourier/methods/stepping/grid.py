@@ -1,0 +1,84 @@
+"""The periodic grid in log-price, and the ladder of sizes that is compiled."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...kernels.stencil import MARGIN
+from ...models.dynamics import Dynamics
+
+_SPARE = MARGIN + 7  # Cells beyond each end of the range.
+
+
+class Ladder(NamedTuple):
+    """Each level halves the step of the one before."""
+
+    shapes: tuple[tuple[int, int], ...]  # Variance nodes and points. Each is compiled apart.
+    levels: tuple[tuple[int, int], ...]  # A shape, and how many times the range its period is.
+
+    @property
+    def most_points(self) -> int:
+        """In the largest grid."""
+        return self.shapes[-1][1]
+
+    def column(self, name: str) -> Array:
+        """For each level: its "shape", "nodes", "points" or "stretch"."""
+        shape, stretch = np.array(self.levels).T
+        nodes, points = np.array(self.shapes)[shape].T
+        columns = {"shape": shape, "nodes": nodes, "points": points, "stretch": stretch}
+        return jnp.asarray(columns[name], jnp.int32)
+
+    def steps(self, width: Array) -> Array:
+        """Each level's step, for a range of this width."""
+        return width * self.column("stretch") / (self.column("points") - 2 * _SPARE)
+
+
+# Two levels share a size, which halves the compiling and also tests the range.
+_LEVY = Ladder(
+    tuple((1, 512 * 4**n) for n in range(5)), tuple((n // 2, 2 - n % 2) for n in range(10))
+)
+_VARIANCE = Ladder(
+    ((12, 256), (16, 512), (22, 1024), (28, 2048), (34, 4096), (40, 8192), (46, 16384)),
+    tuple((n, 1) for n in range(7)),
+)
+
+
+def ladder_for(dynamics: Dynamics) -> Ladder:
+    """With a variance, its nodes grow along with the points."""
+    return _VARIANCE if dynamics.variances else _LEVY
+
+
+class Grid(NamedTuple):
+    """Points at whole multiples of `step`, from `first` times it."""
+
+    first: Array
+    step: Array
+    size: Array
+
+    @classmethod
+    def over(cls, low: Array, high: Array, ladder: Ladder, level: Array) -> "Grid":
+        """A level's grid, centred on the range."""
+        step, size = ladder.steps(high - low)[level], ladder.column("points")[level]
+        return cls(jnp.round((low + high) / (2 * step) - size / 2), step, size)
+
+    def points(self, size: int) -> Array:
+        """All of them. `size` is the same number as the field, known when compiling."""
+        return self.step * (self.first + jnp.arange(size))
+
+    def frequencies(self, index: Array) -> Array:
+        """Of these terms of its spectrum."""
+        return index * (2 * np.pi / (self.size * self.step))
+
+    def position(self, x: Array) -> Array:
+        """In cells, or the nearest place where a stencil fits."""
+        return jnp.clip(x / self.step - self.first, MARGIN, self.size - 1 - MARGIN)
+
+    def at(self, position: Array) -> Array:
+        """The log-price of a position."""
+        return self.step * (self.first + position)
+
+    def covers(self, x: Array) -> Array:
+        """Whether a stencil fits."""
+        return abs(x / self.step - self.first - (self.size - 1) / 2) < (self.size - 1) / 2 - MARGIN

@@ -1,0 +1,151 @@
+"""One pass over the dates, on one grid."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ...kernels.rows import tabulate
+from ...models.dynamics import SquareRoot, decompose
+from .domain import Decay, Tails
+from .grid import Grid, ladder_for
+from .terms import Rows, Shared, same_time
+from .timeline import ROOM, Timeline, lay_out
+from .transition import exponents, transition
+
+
+class Layout(NamedTuple):
+    """What a kind of contract asks of the grid and the dates."""
+
+    low: Any
+    high: Any
+    centre: Any = 0.0  # Where prices are read.
+    blocks: Any = 0.0  # Of ever shorter first steps, if it is continuous.
+    neglected: Any = 0.0  # The share of the price's scale that may lie beyond the range.
+
+
+class Plan(NamedTuple):
+    """All that was chosen for a group of contracts. Derivatives hold it fixed."""
+
+    layout: Layout
+    cutoff: Array
+    step: Array  # A typical time between dates, before any doubling.
+    activity: Array
+    level: Array
+    doublings: Array
+
+
+class Pass(NamedTuple):
+    """What a kind of contract sees of one pass."""
+
+    shared: Shared
+    lead: Rows  # The terms that the group has in common.
+    plan: Plan
+    grid: Grid
+    timeline: Timeline
+
+
+Event = Callable[[Array, Array, Any], tuple[Array, Any]]
+"""From a date's two numbers, the function on the grid and a memo, to the last two anew."""
+
+
+class Kind(Protocol):
+    """A module that says what happens on the dates."""
+
+    IS_FORWARD: bool
+    REACHES_MATURITY: bool
+
+    def keys(self, shared: Shared, rows: Rows) -> list[Array]:
+        """What contracts must have in common to share a pass."""
+
+    def lay_out(
+        self, shared: Shared, rows: Rows, tails: Tails, decay: Decay, log_odds: Array, step: Array
+    ) -> Layout:
+        """The range for a group. `step` is the longest time between its own dates."""
+
+    def error_powers(self, activity: Array) -> Array:
+        """The first powers of the step in a continuous contract's error."""
+
+    def on_date(self, run: Pass, number: Array) -> tuple[Array, Array]:
+        """Two numbers for the event of each date."""
+
+    def begin(
+        self, run: Pass, size: int, today: Array, by_spot: Array | bool
+    ) -> tuple[Array, Any, Event]:
+        """The first function, the first memo, and the event."""
+
+    def end(self, run: Pass, values: Array, today: Array) -> Array:
+        """Rows of values on the grid, with the variance gone."""
+
+    def read(self, run: Pass, values: Array, memo: Any, rows: Rows, by_spot: Array | bool) -> Array:
+        """The prices, or their deltas if `by_spot`."""
+
+
+def induct(
+    kind: Kind, shared: Shared, rows: Rows, used: Array, plan: Plan, by_spot: Array | bool
+) -> Array:
+    """A group's prices at the plan's level and number of dates."""
+    dynamics, lead, layout = decompose(shared.model), rows.first(), plan.layout
+    ladder, level = ladder_for(dynamics), plan.level.astype(jnp.int32)
+    grid = Grid.over(layout.low, layout.high, ladder, level)
+    doublings = plan.doublings.astype(jnp.int32)
+    timeline = lay_out(shared, lead.maturity, layout.blocks, doublings, kind.REACHES_MATURITY)
+    run = Pass(shared, lead, plan, grid, timeline)
+    steps = tabulate(functools.partial(_steps, kind, run), timeline.count, ROOM, 64)
+    exponent = exponents(dynamics, grid, ladder, plan.cutoff)
+
+    def at_size(shape: tuple[int, int]) -> tuple[Array, Any]:
+        between, today = transition(
+            dynamics, exponent, grid, shape, lead.maturity, plan.step, kind.IS_FORWARD
+        )
+        values, memo, event = kind.begin(run, shape[1], today, by_spot)
+        values, memo = _march(steps, timeline.count, between, event, values, memo)
+        found = kind.end(run, values, today)
+        return jnp.pad(found, ((0, 0), (0, ladder.most_points - shape[1]))), memo
+
+    branches = [functools.partial(at_size, shape) for shape in ladder.shapes]
+    values, memo = lax.switch(ladder.column("shape")[level], branches)
+
+    def read(index: Array) -> Array:
+        some = Rows(*(None if field is None else field[index] for field in rows))
+        return kind.read(run, values, memo, some, by_spot)
+
+    return tabulate(read, used, len(rows.spot), 32)
+
+
+def _steps(kind: Kind, run: Pass, index: Array) -> Array:
+    """In the order taken: start, end, whether the last transition serves, and the event before."""
+    timeline, way = run.timeline, 1 if kind.IS_FORWARD else -1
+    # One more date on either side gives the steps before these too.
+    index = index[0] - 1 + jnp.arange(len(index) + 2, dtype=jnp.int32)
+    number = jnp.clip(index if kind.IS_FORWARD else timeline.count - index, 0, timeline.count)
+    dates = timeline.date(number)
+    start, end = (dates[:-1], dates[1:])[::way]
+    stretch = timeline.stretch(number[1:] if kind.IS_FORWARD else number[:-1])
+    is_same = (abs(jnp.diff(end - start)) <= same_time() * end[1:]) & (jnp.diff(stretch) == 0)
+    for factor in decompose(run.shared.model).variances:
+        process = SquareRoot.of(factor)
+        is_same &= jnp.diff(process.piece(start) + process.piece(end)) == 0
+    return jnp.stack([start[1:], end[1:], is_same, *kind.on_date(run, number[1:-1])], axis=1)
+
+
+def _march(
+    steps: Array, count: Array, between: Any, event: Event, values: Array, memo: Any
+) -> tuple[Array, Any]:
+    def equal_steps(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+        first = state[0]
+        carry = between(*steps[first, :2])
+
+        def goes_on(state: tuple[Array, Array, Any]) -> Array:
+            return (state[0] == first) | ((state[0] < count) & (steps[state[0], 2] > 0))
+
+        def step(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+            values, memo = event(steps[state[0], 3:], *state[1:])
+            return state[0] + 1, carry(values), memo
+
+        return lax.while_loop(goes_on, step, state)
+
+    start = jnp.int32(0), values, memo
+    return lax.while_loop(lambda state: state[0] < count, equal_steps, start)[1:]

@@ -1,0 +1,161 @@
+"""Finer grids and more dates, until their differences are within the tolerance.
+
+A contract with dates of its own is priced on two grids, one twice as fine. A continuous one is
+also priced with ever more dates, and extrapolated by Richardson's rule.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ...kernels.elementary import precision
+from ...models.dynamics import decompose
+from . import timeline
+from .domain import survey
+from .grid import ladder_for
+from .induction import Kind, Plan, induct
+from .terms import Rows, Shared
+
+_POWERS = 3  # That are extrapolated away.
+_MOST_DOUBLINGS = 12
+_BUDGET = 5e8  # Points times dates in one pass, which bounds the time that a hopeless case takes.
+_TAIL_SHARE = 0.05  # Of the tolerance, for what lies beyond the grid.
+
+
+class _Search(NamedTuple):
+    level: Array  # Of the finer grid.
+    top: Array  # The most doublings.
+    prices: Array  # As (coarser or finer grid, doublings, contract).
+    is_known: Array
+    last_gap: Array  # Between the two grids before these.
+    price: Array
+    error: Array
+    goes_on: Array
+
+
+def _richardson(powers: Array, top: Array) -> Array:
+    """The weight of each number of doublings, up to `top`, that removes these powers."""
+    weights = (jnp.arange(_MOST_DOUBLINGS + 1) == top).astype(float)
+    for power in powers:
+        weights += (weights - jnp.append(weights[1:], 0)) / (2**power - 1)
+    return weights
+
+
+def _weights(kind: Kind, shared: Shared, plan: Plan, top: Array, powers: int = _POWERS) -> Array:
+    extrapolated = _richardson(kind.error_powers(plan.activity)[:powers], top)
+    return jnp.where(shared.is_continuous > 0, extrapolated, jnp.arange(len(extrapolated)) == 0)
+
+
+def _combine(weights: Array, prices: Array) -> Array:
+    return jnp.where(weights[:, None] != 0, weights[:, None] * prices, 0).sum(axis=-2)
+
+
+def repeat(
+    kind: Kind, shared: Shared, rows: Rows, used: Array, plan: Plan, by_spot: Array | bool
+) -> Array:
+    """The prices that `search` found, or their deltas, in a form that can be differentiated."""
+    top = plan.doublings.astype(jnp.int32)
+    weights = _weights(kind, shared, plan, top)
+
+    def add(doublings: Array, total: Array) -> Array:
+        found = induct(kind, shared, rows, used, plan._replace(doublings=doublings), by_spot)
+        return total + weights[doublings] * found
+
+    return lax.fori_loop(jnp.maximum(top - _POWERS, 0), top + 1, add, jnp.zeros_like(rows.spot))
+
+
+def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, Array, Plan]:
+    """A group's prices, their errors, and the plan that gave them."""
+    dynamics, maturity = decompose(shared.model), rows.maturity[0]
+    ladder, is_continuous = ladder_for(dynamics), shared.is_continuous > 0
+    tol = jnp.where(shared.rtol > 0, jnp.minimum(shared.tol, 1e-4 * shared.rtol), shared.tol)
+    log_odds = -jnp.log(_TAIL_SHARE * tol)
+    first_top = jnp.where(is_continuous, _POWERS + 1, 0).astype(jnp.int32)
+    step = maturity / jnp.where(is_continuous, 64, jnp.maximum(shared.count, 1))
+    tails, decay = survey(shared.model, dynamics, maturity, step, log_odds)
+    layout = kind.lay_out(shared, rows, tails, decay, log_odds, _longest_step(shared, maturity))
+    layout = layout._replace(low=layout.low - 1e-6, high=layout.high + 1e-6)
+    plan = Plan(layout, decay.cutoff, step, decay.activity(), jnp.zeros(()), jnp.zeros(()))
+
+    count = timeline.lay_out(shared, maturity, layout.blocks, jnp.int32(0), True).count
+    highest = np.pi / ladder.steps(layout.high - layout.low)
+    is_coarse = step * decay.at(highest / 2) < -0.3 * jnp.log(tol)
+    first_level = 1 + jnp.minimum(is_coarse.sum(dtype=jnp.int32), 2 if dynamics.variances else 4)
+    nodes = ladder.column("nodes")
+    costs = ladder.column("points") * nodes * (1 + nodes / 16)
+    scale, is_used = shared.scale(rows), jnp.arange(len(rows.spot)) < used
+
+    def is_affordable(level: Array, top: Array) -> Array:
+        dates = count * 2.0**top
+        fits = (level < len(costs)) & (top <= _MOST_DOUBLINGS) & (dates <= timeline.ROOM)
+        return fits & (costs[level] * dates <= _BUDGET)
+
+    def missing(state: _Search) -> Array:
+        behind = state.top - jnp.arange(_MOST_DOUBLINGS + 1)[None]
+        return (behind >= 0) & (behind <= jnp.array([[_POWERS], [_POWERS + 1]])) & ~state.is_known
+
+    def judge(state: _Search) -> _Search:
+        level, top, (_, fine) = state.level, state.top, state.prices
+        weights = _weights(kind, shared, plan, top)
+        coarse, price = _combine(weights, state.prices)
+        dates = count * 2.0**top
+        # Two grids may agree by chance, unless the coarser had already resolved the step.
+        unresolved = jnp.exp(-maturity / dates * decay.at(highest[level - 1]))
+        share = 1 / 64 if dynamics.variances else jnp.minimum(unresolved, 1 / 16)
+        in_space = jnp.maximum(abs(price - coarse), share * state.last_gap)
+        in_time = _error_in_time(kind, shared, plan, top, fine)
+
+        rounding = 4 * precision().eps * abs(weights).sum() * jnp.sqrt(dates + 16)
+        beyond = jnp.where(decay.cutoff < jnp.inf, jnp.exp(-step * decay.at(decay.cutoff)), 0)
+        floor = scale * (_TAIL_SHARE * tol + rounding + layout.neglected + beyond)
+        room = jnp.where(is_used, shared.allowed(rows, price) - floor, 0)
+        space, time = (jnp.where(room > 0, x / room, 0) for x in (in_space, in_time))
+        is_finer = (space.max() > time.max()) & is_affordable(level + 1, top)
+        is_denser = ~is_finer & (time.max() > 0.5 * space.max()) & is_affordable(level, top + 1)
+        goes_on = ((space + time).max() > 1) & (is_finer | is_denser)
+        is_finer, is_denser = is_finer & goes_on, is_denser & goes_on
+        return _Search(
+            level + is_finer,
+            top + is_denser,
+            jnp.where(is_finer, fine[None], state.prices),
+            jnp.where(is_finer, state.is_known[1] & jnp.array([[True], [False]]), state.is_known),
+            jnp.where(is_finer, abs(price - coarse), state.last_gap),
+            price,
+            in_space + in_time + floor,
+            goes_on,
+        )
+
+    def advance(state: _Search) -> _Search:
+        grid, doublings = jnp.divmod(jnp.argmax(missing(state)), _MOST_DOUBLINGS + 1)
+        wanted = plan._replace(level=state.level - 1 + grid, doublings=doublings)
+        found = induct(kind, shared, rows, used, wanted, False)
+        state = state._replace(
+            prices=state.prices.at[grid, doublings].set(found),
+            is_known=state.is_known.at[grid, doublings].set(True),
+        )
+        return lax.cond(missing(state).any(), lambda: state, lambda: judge(state))
+
+    shape = (2, _MOST_DOUBLINGS + 1)
+    blank = jnp.zeros((*shape, len(scale))), jnp.zeros(shape, bool)
+    start = _Search(first_level, first_top, *blank, 1e-4 * scale, scale, scale, jnp.array(True))
+    done = lax.while_loop(lambda state: state.goes_on, advance, start)
+    plan = plan._replace(level=done.level.astype(float), doublings=done.top.astype(float))
+    return done.price, done.error, plan
+
+
+def _longest_step(shared: Shared, maturity: Array) -> Array:
+    is_given = jnp.arange(len(shared.dates)) < shared.count
+    listed = jnp.diff(jnp.where(is_given, shared.dates, maturity), prepend=0, append=maturity).max()
+    return jnp.where(shared.is_listed > 0, listed, maturity / jnp.maximum(shared.count, 1))
+
+
+def _error_in_time(kind: Kind, shared: Shared, plan: Plan, top: Array, prices: Array) -> Array:
+    """How far the extrapolation moved with the last doubling, with all the powers and with fewer."""
+
+    def change(powers: int) -> Array:
+        now, before = (_weights(kind, shared, plan, at, powers) for at in (top, top - 1))
+        return abs(_combine(now - before, prices))
+
+    return jnp.maximum(change(_POWERS), 0.25 * change(_POWERS - 1))
