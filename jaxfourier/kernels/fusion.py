@@ -51,3 +51,13 @@ def one_kernel(function: Function) -> Function:
     if tag is None or on_accelerator():
         return function
     return tag(function, xla_cpu_small_call="true", inlineable="false")
+
+
+def largest(values: Array) -> Array:
+    """The maximum along a last axis whose length is a power of two, in one kernel.
+
+    XLA would otherwise cut an axis of more than 32 into a kernel for each factor.
+    """
+    powers, rest = divmod(values.shape[-1].bit_length() - 1, 5)
+    folded = values.reshape(*values.shape[:-1], 2**rest, *[32] * powers)
+    return folded.max(axis=range(-powers - 1, 0))

@@ -31,27 +31,29 @@ def by_group(
 
     A group's spare room repeats its first row. Keys may not be NaN.
     """
-    count = len(active)
+    count, (fields, structure) = len(active), jax.tree.flatten(rows)
     width, index = min(count, GROUP), jnp.arange(count)
+    # One array each way, since every small kernel takes as long to compile as a large one.
+    table, labels = jnp.stack(fields), jnp.stack([jnp.asarray(key, float) for key in keys])
 
-    def compute(state: tuple[Array, Any]) -> tuple[Array, Any]:
-        waiting, results = state
+    def compute(results: Array) -> Array:
+        waiting = results[-1] == 0
         lead = jnp.argmax(waiting)
-        members = functools.reduce(jnp.logical_and, [key == key[lead] for key in keys], waiting)
-        places = jnp.nonzero(members | (index == lead), size=width, fill_value=count)[0]
-        taken = jax.tree.map(lambda field: field[jnp.where(places < count, places, lead)], rows)
-        found = traced(taken, (places < count).sum(dtype=jnp.int32))
-        return waiting.at[places].set(False, mode="drop"), jax.tree.map(
-            lambda old, new: old.at[places].set(jnp.broadcast_to(new, width), mode="drop"),
-            results,
-            found,
+        members = waiting & (labels == labels[:, lead, None]).all(axis=0) | (index == lead)
+        is_member, places = lax.top_k(members.astype(jnp.float32), width)
+        places = jnp.where(is_member > 0, places, lead)
+        found = traced(table[:, places], (is_member > 0).sum(dtype=jnp.int32))
+        new = [jnp.broadcast_to(x, width).astype(float) for x in (*jax.tree.leaves(found), 1.0)]
+        return results.at[:, jnp.where(is_member > 0, places, count)].set(
+            jnp.stack(new), mode="drop"
         )
 
-    traced = jax.jit(function)  # So that finding the results' types does not trace it twice.
-    example = jax.tree.map(lambda field: field[:width], rows)
-    kinds = jax.eval_shape(traced, example, jnp.zeros((), jnp.int32))
-    blank = jax.tree.map(lambda kind: jnp.zeros(count, kind.dtype), kinds)
-    return lax.while_loop(lambda state: state[0].any(), compute, (active, blank))[1]
+    # Under jit, finding the results' structure does not trace the function twice.
+    traced = jax.jit(lambda group, used: function(structure.unflatten(group), used))
+    kinds, shape = jax.tree.flatten(jax.eval_shape(traced, table[:, :width], jnp.int32(0)))
+    blank = jnp.zeros((len(kinds) + 1, count)).at[-1].set(1.0 * ~active)
+    results = lax.while_loop(lambda results: (results[-1] == 0).any(), compute, blank)
+    return shape.unflatten(row.astype(x.dtype) for row, x in zip(results, kinds, strict=False))
 
 
 def tabulate(function: Callable[[Array], Array], count: Array, room: int, tile: int) -> Array:

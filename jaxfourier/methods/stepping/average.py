@@ -18,8 +18,9 @@ from .exercise import error_powers as error_powers
 from .grid import Grid
 from .induction import Event, Layout, Pass
 from .terms import Rows, Shared
+from .transition import Nodes
 
-IS_FORWARD, REACHES_MATURITY = False, False
+IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS = False, False, False
 _TAPS = 16  # Every point is interpolated on every date.
 
 
@@ -36,10 +37,9 @@ def lay_out(
     return Layout(-up, down)
 
 
-def on_date(run: Pass, number: Array) -> tuple[Array, Array]:
+def on_date(run: Pass, number: Array) -> list[Array]:
     """The forward of the fixing, over the spot."""
-    forward = jnp.exp(run.shared.carry(run.lead, run.timeline.date(number)))
-    return forward, forward
+    return [jnp.exp(run.shared.carry(run.lead, run.timeline.date(number)))]
 
 
 def _images(grid: Grid, root: Array) -> Array:
@@ -57,7 +57,7 @@ def _covered(grid: Grid, values: Array, total: Array, lack: Array, taps: int) ->
     return jnp.where(is_open & grid.covers(y), lack * root * tilted, jnp.minimum(total, lack))
 
 
-def begin(run: Pass, size: int, today: Array, by_spot: Array | bool) -> tuple[Array, Array, Event]:
+def begin(run: Pass, size: int, nodes: Nodes, by_spot: Array | bool) -> tuple[Array, Array, Event]:
     """The memo is the forward of the later fixings' sum."""
     grid = run.grid
     root = keep(jnp.exp(grid.points(size) / 2))
@@ -72,7 +72,7 @@ def begin(run: Pass, size: int, today: Array, by_spot: Array | bool) -> tuple[Ar
         covered = fixed + _covered(grid, values, rest, 1 - fixed, _TAPS)
         return jnp.where(later > 0, covered / root + images, payoff), total
 
-    return jnp.zeros((len(today), size)), jnp.zeros(()), fix
+    return jnp.zeros((len(nodes.today), size)), jnp.zeros(()), fix
 
 
 def read(run: Pass, values: Array, memo: Array, rows: Rows, by_spot: Array | bool) -> Array:

@@ -12,9 +12,13 @@ from .domain import Decay, Tails
 from .induction import Event, Layout, Pass
 from .terms import Rows, Shared
 from .timeline import MOST_BLOCKS
+from .transition import Nodes
 
-IS_FORWARD, REACHES_MATURITY = True, True
+IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS = True, True, True
 _FAR = 1e3  # In log-price: no barrier.
+# Dates miss as many crossings as a barrier this many of a step's deviations farther away:
+# Broadie, Glasserman and Kou (1997). Moving it inward leaves less to extrapolate.
+_CONTINUITY = 0.5825971579
 _FARTHEST = 50.0  # The widest tail that is followed.
 
 
@@ -36,7 +40,7 @@ def lay_out(
 ) -> Layout:
     """To one step beyond each barrier, or as far as the price can go."""
     lead = rows.first()
-    lower, upper = _barriers(shared, lead, lead.maturity * jnp.linspace(0, 1, 65))
+    lower, upper = _barriers(shared, lead, lead.maturity * jnp.linspace(0, 1, 32))
     barriers = jnp.maximum(jnp.stack([-lower.min(), upper.max()]), 0)
     alive = jnp.minimum(jnp.minimum(barriers, tails.plain_reach(log_odds)), _FARTHEST)
     # What wraps round the grid meets a payoff that has grown on the way.
@@ -50,30 +54,33 @@ def lay_out(
     )
     is_too_heavy = ~is_guarded & (tails.plain_reach(log_odds)[0] > _FARTHEST)
     gap = jnp.minimum(-lower[0], upper[0])
-    blocks = jnp.ceil(jnp.log2(lead.maturity / decay.time_to_move(gap)) / 2)
+    blocks = jnp.ceil(jnp.log2(lead.maturity / decay.time_to_move(gap)) / 2) + 1
     blocks = jnp.clip(jnp.nan_to_num(blocks), 1, MOST_BLOCKS)
-    return Layout(-down, up, blocks=blocks, neglected=jnp.where(is_too_heavy, 1.0, 0.0))
+    return Layout(-down, up, 0.0, blocks, 1.0 * is_too_heavy, decay.diffusion)
 
 
 def error_powers(activity: Array) -> Array:
-    """Dates move a barrier by one step's travel, which is the step to the power 1 / activity."""
+    """Dates move a barrier by one step's travel, which is the step to the power 1 / activity.
+
+    With a diffusion, the continuity correction has removed that term.
+    """
     first = jnp.where(activity > 1, 1 / activity, 2 - jnp.maximum(activity, 0.5))
-    return jnp.stack([first, 1.0, jnp.minimum(first + 1, 2)])
+    of_jumps = jnp.stack([jnp.minimum(first, 1), jnp.maximum(first, 1), jnp.minimum(first + 1, 2)])
+    return jnp.where(activity == 2, jnp.array([1.0, 1.5, 2.0]), of_jumps)
 
 
-def on_date(run: Pass, number: Array) -> tuple[Array, Array]:
-    """The positions between which paths survive."""
+def on_date(run: Pass, number: Array) -> list[Array]:
+    """The barriers, and for a continuous contract the time that the date stands for."""
     timeline = run.timeline
     is_watched = (number > 0) & ((number < timeline.count) | timeline.last_is_own)
-    lower, upper = _barriers(run.shared, run.lead, timeline.date(number))
-    position = run.grid.position
-    return position(jnp.where(is_watched, lower, -_FAR)), position(
-        jnp.where(is_watched, upper, _FAR)
-    )
+    before, date, after = timeline.date(jnp.stack([number - 1, number, number + 1]))
+    lower, upper = _barriers(run.shared, run.lead, date)
+    span = jnp.where(run.shared.is_continuous > 0, (after - before) / 2, 0)
+    return [jnp.where(is_watched, lower, -_FAR), jnp.where(is_watched, upper, _FAR), span]
 
 
 def begin(
-    run: Pass, size: int, today: Array, by_spot: Array | bool
+    run: Pass, size: int, nodes: Nodes, by_spot: Array | bool
 ) -> tuple[Array, tuple[()], Event]:
     """All the mass is at 0, or for delta its derivative is."""
     grid, is_origin = run.grid, np.arange(stencil.TAPS) == stencil.TAPS // 2 - 1
@@ -82,17 +89,21 @@ def begin(
     start = stencil.add_windows(jnp.zeros((1, size)), origin, weights[None, None] / grid.step)
     index = jnp.arange(size, dtype=jnp.int32)[None]
 
-    def knock(ends: Array, density: Array, memo: tuple[()]) -> tuple[Array, tuple[()]]:
-        cells, fractions = stencil.split(ends)
-        cuts = jnp.array([[1.0], [-1.0]]) * stencil.cut_weights(fractions)
-        alive = jnp.where((index > cells[0]) & (index <= cells[1]), density, 0)
-        around = stencil.windows(density, cells[None])
-        return stencil.add_windows(alive, cells[None], cuts[None] * around), memo
+    variance = nodes.variance[:, None] + run.plan.layout.diffusion
+    sides = jnp.array([[1.0, -1.0]])
 
-    return today[:, None] * start, (), knock
+    def knock(date: Array, density: Array, memo: tuple[()]) -> tuple[Array, tuple[()]]:
+        shift = _CONTINUITY * jnp.sqrt(variance * date[2] + 1e-36)
+        lower, upper = grid.position(date[None, :2] + sides * shift).T
+        cells, fractions = stencil.split(jnp.stack([lower, jnp.maximum(lower, upper)], axis=1))
+        alive = jnp.where((index > cells[:, :1]) & (index <= cells[:, 1:]), density, 0)
+        cuts = sides[..., None] * stencil.cut_weights(fractions) * stencil.windows(density, cells)
+        return stencil.add_windows(alive, cells, cuts), memo
+
+    return nodes.today[:, None] * start, (), knock
 
 
-def end(run: Pass, values: Array, today: Array) -> Array:
+def end(run: Pass, values: Array, nodes: Nodes) -> Array:
     """The integrals of the density against cash and against shares, still tilted."""
     spectrum = jnp.fft.rfft(values.sum(axis=0))
     u = run.grid.frequencies(jnp.arange(len(spectrum)))
@@ -102,7 +113,7 @@ def end(run: Pass, values: Array, today: Array) -> Array:
 def read(run: Pass, values: Array, memo: tuple[()], rows: Rows, by_spot: Array | bool) -> Array:
     """The knock-out; or the knock-in less the vanilla option."""
     shared, grid, maturity = run.shared, run.grid, run.lead.maturity
-    low, high = on_date(run, run.timeline.count)
+    low, high = map(grid.position, on_date(run, run.timeline.count)[:2])
     log_strike = jnp.log(jnp.where(rows.strike > 0, rows.strike, 1) / rows.spot)
     log_strike = jnp.where(rows.strike > 0, log_strike - shared.carry(run.lead, maturity), -_FAR)
     strike = grid.position(log_strike)

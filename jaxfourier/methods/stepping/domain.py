@@ -9,9 +9,9 @@ from jax import Array
 from ...models.base import Model, is_built_in
 from ...models.dynamics import Dynamics, SquareRoot
 from ..auto.scan import scan
-from .variance import variance_range
+from .variance import spread_of
 
-_DISTANCES = 0.02 * 1.4 ** np.arange(56)  # Of moments' orders from [0, 1].
+_DISTANCES = 0.03 * 1.75 ** np.arange(32)  # Of moments' orders from [0, 1].
 _FREQUENCIES = 2.0 ** np.arange(-2, 30, 0.5)
 
 
@@ -38,6 +38,8 @@ class Decay(NamedTuple):
     rate: Array  # At `_FREQUENCIES`, and never falling.
     size: Array  # The modulus of the exponent, drift included.
     cutoff: Array  # A user's formula is not to be trusted beyond this frequency.
+    activity: Array  # The rate's power of u: 2 with a diffusion, and less with only jumps.
+    diffusion: Array  # The Levy factors' Brownian variance a year.
 
     def at(self, u: Array) -> Array:
         """The rate at or just below these frequencies."""
@@ -46,11 +48,6 @@ class Decay(NamedTuple):
     def time_to_move(self, distance: Array) -> Array:
         """Roughly how soon the log-price has moved this far."""
         return 1 / self.size[_place(1 / distance)]
-
-    def activity(self) -> Array:
-        """The power of u in the rate: 2 with a diffusion, and less with only jumps."""
-        top = jnp.minimum(_place(self.cutoff), len(_FREQUENCIES) - 8)
-        return jnp.clip(jnp.nan_to_num(jnp.log2(self.rate[top] / self.rate[top - 2]), nan=2), 0, 2)
 
 
 def _place(u: Array) -> Array:
@@ -69,11 +66,11 @@ def survey(
     u = jnp.asarray(_FREQUENCIES, float)
     values = dynamics.exponent(jnp.append(-1j * orders, u - 0.5j))
     yearly, exponent = values[: orders.size].real.reshape(orders.shape), values[orders.size :]
-    whole = maturity * yearly
+    whole, levy_rate = maturity * yearly, -exponent.real
     for factor in dynamics.variances:
         process = SquareRoot.of(factor)
         whole += factor.log_cf(-1j * orders, maturity).real
-        yearly += orders * (orders - 1) / 2 * variance_range(process, maturity, 1.0, log_odds)[1]
+        yearly += orders * (orders - 1) / 2 * spread_of(process, maturity, 1.0).range(log_odds)[1]
         exponent -= u**2 / 2 * (process.v0 + process.kappa[0] * process.theta[0] * step)
 
     # By Jensen's inequality they are positive, unless the price can jump to 0.
@@ -85,4 +82,9 @@ def survey(
         cutoff = scan(lambda u: step * dynamics.exponent(u - 0.5j)).cutoff
     rate = jnp.where(u <= cutoff, -exponent.real, jnp.inf)
     rate = jnp.minimum.accumulate(rate[::-1])[::-1]
-    return tails, Decay(rate, jnp.where(u <= cutoff, abs(exponent), jnp.inf), cutoff)
+    top = jnp.minimum(_place(cutoff), len(u) - 8)
+    power = jnp.nan_to_num(jnp.log2(levy_rate[top] / levy_rate[top - 2]))
+    diffusion = jnp.where(power > 1.95, 2 * levy_rate[top] / u[top] ** 2, 0)
+    activity = jnp.where((power > 1.95) | bool(dynamics.variances), 2, jnp.maximum(power, 0))
+    size = jnp.where(u <= cutoff, abs(exponent), jnp.inf)
+    return tails, Decay(rate, size, cutoff, activity, diffusion)

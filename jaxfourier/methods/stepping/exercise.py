@@ -10,13 +10,14 @@ from jax import Array, lax
 
 from ...kernels import stencil
 from ...kernels.elementary import precision
-from ...kernels.fusion import keep
+from ...kernels.fusion import keep, largest
 from ...kernels.linear import value_or_slope
 from .domain import Decay, Tails
 from .induction import Event, Layout, Pass
 from .terms import Rows, Shared, same_time
+from .transition import Nodes
 
-IS_FORWARD, REACHES_MATURITY = False, True
+IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS = False, True, False
 _PLACE_BITS = 17
 
 
@@ -31,9 +32,7 @@ def _moneyness(shared: Shared, rows: Rows) -> Array:
 def keys(shared: Shared, rows: Rows) -> list[Array]:
     """Cash dividends tie a pass to one strike. Strikes very far apart would coarsen its grid."""
     band = jnp.round(_moneyness(shared, rows) / (4 * jnp.sqrt(rows.maturity)))
-    has_cash = (
-        False if shared.cash is None else (shared.cash.times <= rows.maturity[:, None]).any(1)
-    )
+    has_cash = False if shared.cash is None else shared.cash.times.min() <= rows.maturity
     return [rows.sign, band, jnp.where(has_cash, rows.strike, 0)]
 
 
@@ -42,7 +41,7 @@ def lay_out(
 ) -> Layout:
     """As far as any of the spots can go."""
     x, (down, up) = _moneyness(shared, rows), tails.reach(log_odds)
-    return Layout(x.min() - down, x.max() + up, (x.min() + x.max()) / 2, blocks=2.0)
+    return Layout(x.min() - down, x.max() + up, (x.min() + x.max()) / 2, blocks=3.0)
 
 
 def error_powers(activity: Array) -> Array:
@@ -50,17 +49,17 @@ def error_powers(activity: Array) -> Array:
     return jnp.array([1.0, 1.5, 2.0])
 
 
-def on_date(run: Pass, number: Array) -> tuple[Array, Array]:
+def on_date(run: Pass, number: Array) -> list[Array]:
     """The line that exercise pays. An American call is exercised just before a dividend."""
     shared, lead, date = run.shared, run.lead, run.timeline.date(number)
     is_early = (shared.is_continuous > 0) & (lead.sign > 0)
     paid = shared.escrow(lead, date * (1 + jnp.where(is_early, -1, 1) * same_time()))
     to_come = shared.escrow(lead, lead.maturity) - paid
     cash = shared.discount(lead, date) - to_come / _strike(lead)
-    return -lead.sign * cash, lead.sign * shared.retained(lead, date)
+    return [-lead.sign * cash, lead.sign * shared.retained(lead, date)]
 
 
-def begin(run: Pass, size: int, today: Array, by_spot: Array | bool) -> tuple[Array, Array, Event]:
+def begin(run: Pass, size: int, nodes: Nodes, by_spot: Array | bool) -> tuple[Array, Array, Event]:
     """After maturity there is nothing. The memo has the asymptotes, and the later date's line."""
     x = run.grid.points(size)
     cash, shares = keep((jnp.exp(-x / 2)[None], jnp.exp(x / 2)[None]))
@@ -80,12 +79,12 @@ def begin(run: Pass, size: int, today: Array, by_spot: Array | bool) -> tuple[Ar
         kinks = sides[..., None] * stencil.cut_weights(stencil.root(around)) * around
         return stencil.add_windows(lack, cells, -kinks), jnp.stack([raised, line])
 
-    return jnp.zeros((len(today), size)), jnp.zeros((2, 2)), exercise
+    return jnp.zeros((len(nodes.today), size)), jnp.zeros((2, 2)), exercise
 
 
 def _nearness(run: Pass, size: int) -> Array:
     """For each cell, a number that is larger nearer the spots, and ends in the cell's own bits."""
-    cell, centre = jnp.arange(size - 1, dtype=jnp.int32), run.grid.position(run.plan.layout.centre)
+    cell, centre = jnp.arange(size, dtype=jnp.int32), run.grid.position(run.plan.layout.centre)
     distance = jnp.maximum((centre - cell) / centre, (cell - centre) / (size - centre))
     rank = (8191 * (1 - distance)).astype(jnp.int32) + 1
     fits = (cell >= stencil.MARGIN) & (cell < size - stencil.MARGIN)
@@ -98,17 +97,17 @@ def _boundaries(gain: Array, nearness: Array) -> tuple[Array, Array]:
     The option is convex in the price, so it is exercised on one interval. Others come from the
     grid's seam, and are farther from the spots.
     """
-    before, after = gain[:, :-1] > 0, gain[:, 1:] > 0
-    found = jnp.stack(
-        [jnp.where(x, nearness, 0).max(axis=1) for x in (after & ~before, before & ~after)], axis=1
-    )
+    is_exercised = gain > 0
+    changes = is_exercised != jnp.concatenate([is_exercised[:, 1:], is_exercised[:, -1:]], axis=1)
+    is_wanted = changes[:, None] & (is_exercised[:, None] == jnp.array([[[False], [True]]]))
+    found = largest(jnp.where(is_wanted, nearness[None], 0))
     cells = lax.max(found & (2**_PLACE_BITS - 1), jnp.int32(stencil.MARGIN))
-    return keep((cells, jnp.where(found > 0, jnp.array([1.0, -1.0]), 0)))
+    return cells, jnp.where(found > 0, jnp.array([[1.0, -1.0]]), 0)
 
 
-def end(run: Pass, values: Array, today: Array) -> Array:
+def end(run: Pass, values: Array, nodes: Nodes) -> Array:
     """At today's variance."""
-    return (today[:, None] * values).sum(axis=0, keepdims=True)
+    return jnp.matmul(nodes.today[None], values, precision="highest")
 
 
 def read(run: Pass, values: Array, memo: Array, rows: Rows, by_spot: Array | bool) -> Array:

@@ -13,7 +13,7 @@ from .domain import Decay, Tails
 from .grid import Grid, ladder_for
 from .terms import Rows, Shared, same_time
 from .timeline import ROOM, Timeline, lay_out
-from .transition import exponents, transition
+from .transition import Nodes, tabulate_model, transition
 
 
 class Layout(NamedTuple):
@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     centre: Any = 0.0  # Where prices are read.
     blocks: Any = 0.0  # Of ever shorter first steps, if it is continuous.
     neglected: Any = 0.0  # The share of the price's scale that may lie beyond the range.
+    diffusion: Any = 0.0  # The Levy factors' Brownian variance a year.
 
 
 class Plan(NamedTuple):
@@ -48,14 +49,15 @@ class Pass(NamedTuple):
 
 
 Event = Callable[[Array, Array, Any], tuple[Array, Any]]
-"""From a date's two numbers, the function on the grid and a memo, to the last two anew."""
+"""From a date's numbers, the function on the grid and a memo, to the last two anew."""
 
 
 class Kind(Protocol):
     """A module that says what happens on the dates."""
 
     IS_FORWARD: bool
-    REACHES_MATURITY: bool
+    REACHES_MATURITY: bool  # Even if the last date is earlier.
+    IS_DISCONTINUOUS: bool  # If the model does not smooth the cuts, it then converges slowly.
 
     def keys(self, shared: Shared, rows: Rows) -> list[Array]:
         """What contracts must have in common to share a pass."""
@@ -68,15 +70,15 @@ class Kind(Protocol):
     def error_powers(self, activity: Array) -> Array:
         """The first powers of the step in a continuous contract's error."""
 
-    def on_date(self, run: Pass, number: Array) -> tuple[Array, Array]:
-        """Two numbers for the event of each date."""
+    def on_date(self, run: Pass, number: Array) -> list[Array]:
+        """The numbers for the event of each date."""
 
     def begin(
-        self, run: Pass, size: int, today: Array, by_spot: Array | bool
+        self, run: Pass, size: int, nodes: Nodes, by_spot: Array | bool
     ) -> tuple[Array, Any, Event]:
         """The first function, the first memo, and the event."""
 
-    def end(self, run: Pass, values: Array, today: Array) -> Array:
+    def end(self, run: Pass, values: Array, nodes: Nodes) -> Array:
         """Rows of values on the grid, with the variance gone."""
 
     def read(self, run: Pass, values: Array, memo: Any, rows: Rows, by_spot: Array | bool) -> Array:
@@ -94,15 +96,23 @@ def induct(
     timeline = lay_out(shared, lead.maturity, layout.blocks, doublings, kind.REACHES_MATURITY)
     run = Pass(shared, lead, plan, grid, timeline)
     steps = tabulate(functools.partial(_steps, kind, run), timeline.count, ROOM, 64)
-    exponent = exponents(dynamics, grid, ladder, plan.cutoff)
+    longest = shared.step_range(lead.maturity)[1] / 2.0**doublings
+    tables = tabulate_model(
+        dynamics,
+        grid,
+        ladder,
+        level,
+        lead.maturity,
+        (plan.step, longest),
+        plan.cutoff,
+        kind.IS_FORWARD,
+    )
 
     def at_size(shape: tuple[int, int]) -> tuple[Array, Any]:
-        between, today = transition(
-            dynamics, exponent, grid, shape, lead.maturity, plan.step, kind.IS_FORWARD
-        )
-        values, memo, event = kind.begin(run, shape[1], today, by_spot)
+        between, nodes = transition(tables, *shape, kind.IS_FORWARD)
+        values, memo, event = kind.begin(run, shape[1], nodes, by_spot)
         values, memo = _march(steps, timeline.count, between, event, values, memo)
-        found = kind.end(run, values, today)
+        found = kind.end(run, values, nodes)
         return jnp.pad(found, ((0, 0), (0, ladder.most_points - shape[1]))), memo
 
     branches = [functools.partial(at_size, shape) for shape in ladder.shapes]

@@ -43,8 +43,8 @@ def _richardson(powers: Array, top: Array) -> Array:
     return weights
 
 
-def _weights(kind: Kind, shared: Shared, plan: Plan, top: Array, powers: int = _POWERS) -> Array:
-    extrapolated = _richardson(kind.error_powers(plan.activity)[:powers], top)
+def _weights(kind: Kind, shared: Shared, plan: Plan, top: Array) -> Array:
+    extrapolated = _richardson(kind.error_powers(plan.activity), top)
     return jnp.where(shared.is_continuous > 0, extrapolated, jnp.arange(len(extrapolated)) == 0)
 
 
@@ -74,14 +74,17 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
     log_odds = -jnp.log(_TAIL_SHARE * tol)
     first_top = jnp.where(is_continuous, _POWERS + 1, 0).astype(jnp.int32)
     step = maturity / jnp.where(is_continuous, 64, jnp.maximum(shared.count, 1))
+    shortest, longest = shared.step_range(maturity)
     tails, decay = survey(shared.model, dynamics, maturity, step, log_odds)
-    layout = kind.lay_out(shared, rows, tails, decay, log_odds, _longest_step(shared, maturity))
+    layout = kind.lay_out(shared, rows, tails, decay, log_odds, longest)
     layout = layout._replace(low=layout.low - 1e-6, high=layout.high + 1e-6)
-    plan = Plan(layout, decay.cutoff, step, decay.activity(), jnp.zeros(()), jnp.zeros(()))
+    plan = Plan(layout, decay.cutoff, step, decay.activity, jnp.zeros(()), jnp.zeros(()))
 
     count = timeline.lay_out(shared, maturity, layout.blocks, jnp.int32(0), True).count
     highest = np.pi / ladder.steps(layout.high - layout.low)
-    is_coarse = step * decay.at(highest / 2) < -0.3 * jnp.log(tol)
+    # What a step leaves of the highest frequency, as a negative logarithm.
+    damping = jnp.where(is_continuous, step, shortest) * decay.at(highest)
+    is_coarse = step * decay.at(highest / 2) < -jnp.where(is_continuous, 0.3, 0.13) * jnp.log(tol)
     first_level = 1 + jnp.minimum(is_coarse.sum(dtype=jnp.int32), 2 if dynamics.variances else 4)
     nodes = ladder.column("nodes")
     costs = ladder.column("points") * nodes * (1 + nodes / 16)
@@ -102,10 +105,16 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
         coarse, price = _combine(weights, state.prices)
         dates = count * 2.0**top
         # Two grids may agree by chance, unless the coarser had already resolved the step.
-        unresolved = jnp.exp(-maturity / dates * decay.at(highest[level - 1]))
-        share = 1 / 64 if dynamics.variances else jnp.minimum(unresolved, 1 / 16)
-        in_space = jnp.maximum(abs(price - coarse), share * state.last_gap)
-        in_time = _error_in_time(kind, shared, plan, top, fine)
+        left = 1 / 4 if dynamics.variances else jnp.minimum(16 * jnp.exp(-damping[level - 1]), 1)
+        is_rough = kind.IS_DISCONTINUOUS and not dynamics.variances
+        caution, share = (1 + 2 * left, left / 3) if is_rough else (1, left / 16)
+        # Where the model smooths, the finer grid is that much better than the coarser.
+        gain = jnp.clip(10 * jnp.exp((damping[level - 1] - damping[level]) / 2), 1e-3, 1)
+        gain = jnp.where(is_continuous | bool(dynamics.variances) | jnp.isnan(gain), 1, gain)
+        in_space = gain * jnp.maximum(caution * abs(price - coarse), share * state.last_gap)
+        in_time = jnp.where(
+            is_continuous, _error_in_time(kind.error_powers(plan.activity), top, fine), 0
+        )
 
         rounding = 4 * precision().eps * abs(weights).sum() * jnp.sqrt(dates + 16)
         beyond = jnp.where(decay.cutoff < jnp.inf, jnp.exp(-step * decay.at(decay.cutoff)), 0)
@@ -139,23 +148,18 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
 
     shape = (2, _MOST_DOUBLINGS + 1)
     blank = jnp.zeros((*shape, len(scale))), jnp.zeros(shape, bool)
-    start = _Search(first_level, first_top, *blank, 1e-4 * scale, scale, scale, jnp.array(True))
+    start = _Search(first_level, first_top, *blank, 3e-4 * scale, scale, scale, jnp.array(True))
     done = lax.while_loop(lambda state: state.goes_on, advance, start)
     plan = plan._replace(level=done.level.astype(float), doublings=done.top.astype(float))
     return done.price, done.error, plan
 
 
-def _longest_step(shared: Shared, maturity: Array) -> Array:
-    is_given = jnp.arange(len(shared.dates)) < shared.count
-    listed = jnp.diff(jnp.where(is_given, shared.dates, maturity), prepend=0, append=maturity).max()
-    return jnp.where(shared.is_listed > 0, listed, maturity / jnp.maximum(shared.count, 1))
+def _error_in_time(powers: Array, top: Array, prices: Array) -> Array:
+    """How far the extrapolation has moved lately. At any one strike, one measure may be 0."""
 
+    def change(powers: Array, top: Array) -> Array:
+        return abs(_combine(_richardson(powers, top) - _richardson(powers, top - 1), prices))
 
-def _error_in_time(kind: Kind, shared: Shared, plan: Plan, top: Array, prices: Array) -> Array:
-    """How far the extrapolation moved with the last doubling, with all the powers and with fewer."""
-
-    def change(powers: int) -> Array:
-        now, before = (_weights(kind, shared, plan, at, powers) for at in (top, top - 1))
-        return abs(_combine(now - before, prices))
-
-    return jnp.maximum(change(_POWERS), 0.25 * change(_POWERS - 1))
+    up_to_first = jnp.where(powers[:2] < 1.1, powers[:2], 50)
+    changes = 2.5 * change(powers, top), change(powers[:2], top), 0.3 * change(up_to_first, top - 1)
+    return jnp.stack(changes).max(axis=0)

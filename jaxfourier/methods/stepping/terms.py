@@ -8,7 +8,7 @@ from jax import Array
 
 from ...contracts.dates import SAME_TIME
 from ...kernels.elementary import precision
-from ...market import Curve, Dividends, accrue, present_values
+from ...market import Curve, Dividends, present_values
 
 
 class Rows(NamedTuple):
@@ -36,16 +36,38 @@ class Rows(NamedTuple):
         return jnp.where(gain > 0, gain, 0)
 
 
+class Ramps(NamedTuple):
+    """A curve's rate times time, as a sum of ramps that begin at `times`. It needs no search."""
+
+    times: Any
+    slopes: Any
+
+    @classmethod
+    def of(cls, xp: Any, curve: Curve) -> "Ramps":
+        """NaN if the curve is out of order."""
+        times, rates = xp.asarray(curve.times), xp.asarray(curve.zero_rates)
+        gaps = xp.where((xp.diff(times) > 0) & (times[0] >= 0), xp.diff(times), xp.nan)
+        forwards = xp.concatenate([rates[:1], xp.diff(times * rates) / gaps, rates[-1:]])
+        return cls(xp.append(0.0, times), xp.append(rates[:1], xp.diff(forwards)))
+
+    def accrue(self, time: Array) -> Array:
+        """At a knot, the slope is the one just after it."""
+        since = time[..., None] - self.times
+        return (jnp.where(since >= 0, since, 0) * self.slopes).sum(axis=-1)
+
+
 class Shared(NamedTuple):
     """What all the contracts of one call have in common. Flags are 0 or 1."""
 
     model: Any
-    rates: Curve | None
-    yields: Curve | None
+    rates: Ramps | None
+    yields: Ramps | None
     cash: Dividends | None
     dates: Any  # The first `count` are in use, if they are listed.
     count: Any
     is_listed: Any
+    shortest: Any  # Of the steps to the listed dates, like the next.
+    longest: Any
     is_continuous: Any
     knocks_in: Any
     past_count: Any
@@ -74,7 +96,7 @@ class Shared(NamedTuple):
             return jnp.zeros_like(until)
         amounts = self.cash.amounts
         if self.rates is not None:
-            amounts *= jnp.exp(-accrue(self.rates, self.cash.times))
+            amounts *= jnp.exp(-self.rates.accrue(self.cash.times))
         cash = jax.tree.unflatten(jax.tree.structure(self.cash), [self.cash.times, amounts])
         return present_values(cash, rows.rate, until).sum(axis=0)
 
@@ -103,11 +125,23 @@ class Shared(NamedTuple):
         listed = jnp.where((number > 0) & (listed > 0), listed - self.elapsed, 0)
         return jnp.where(self.is_listed > 0, listed, maturity * number / jnp.maximum(self.count, 1))
 
+    def step_range(self, maturity: Array) -> tuple[Array, Array]:
+        """The shortest and the longest time between the contract's own dates, or to maturity."""
+        even = maturity / jnp.maximum(self.count, 1)
+        last = maturity - self.date(maturity, self.count.astype(jnp.int32))
+        shortest = jnp.minimum(
+            self.shortest, jnp.where(last > same_time() * maturity, last, maturity)
+        )
+        listed = shortest, jnp.maximum(self.longest, last)
+        return jnp.where(self.is_listed > 0, listed[0], even), jnp.where(
+            self.is_listed > 0, listed[1], even
+        )
+
 
 def same_time() -> float:
     """Times that differ by less than this share are one."""
     return max(SAME_TIME, 4 * float(precision().eps))
 
 
-def _accrued(flat: Array, curve: Curve | None, time: Array) -> Array:
-    return flat * time if curve is None else flat * time + accrue(curve, time)
+def _accrued(flat: Array, curve: Ramps | None, time: Array) -> Array:
+    return flat * time if curve is None else flat * time + curve.accrue(time)

@@ -8,7 +8,6 @@ import numpy as np
 from jax import Array, lax
 
 from ...kernels import elementary as fast
-from ...kernels.fusion import keep
 from ...kernels.rows import tabulate
 from ...models.dynamics import Dynamics, SquareRoot
 from . import variance
@@ -16,57 +15,79 @@ from .grid import Grid, Ladder
 
 # The filter takes the spectrum smoothly to 0 where the model does not. That keeps the cuts
 # stable, and the jump at the grid's seam from ringing through the rest.
-FILTER = [24, 24.0]
+_FILTER_STRENGTH, _FILTER_ORDER = 24.0, 24
 _DEAD = -1e20
 
 
-def exponents(dynamics: Dynamics, grid: Grid, ladder: Ladder, cutoff: Array) -> Array:
-    """The Levy factors' exponent at the grid's frequencies, and as if dead beyond `cutoff`."""
+Carry = Callable[[Array], Array]
+
+
+class Tables(NamedTuple):
+    """All that can be worked out before the grid's size is known to the compiler."""
+
+    exponent: Array  # The Levy factors', at each frequency.
+    shares: Array  # Where each frequency lies among the variance's samples.
+    scheme: variance.Scheme | None
+
+
+def tabulate_model(
+    dynamics: Dynamics,
+    grid: Grid,
+    ladder: Ladder,
+    level: Array,
+    maturity: Array,
+    steps: tuple[Array, Array],
+    cutoff: Array,
+    is_forward: bool,
+) -> Tables:
+    """For a typical and a longest step. Beyond `cutoff`, the model is taken to have died."""
+    scheme = None
+    if dynamics.variances:
+        process, counts = SquareRoot.of(*dynamics.variances), tuple(n for n, _ in ladder.shapes)
+        order, which = 1.0 if is_forward else 0.5, ladder.column("shape")[level]
+        scheme = variance.discretise(
+            process, maturity, steps, np.pi / grid.step, order, counts, which
+        )
 
     def of_tile(index: Array) -> Array:
         u = grid.frequencies(index)
         values = dynamics.exponent(lax.complex(jnp.minimum(u, cutoff), jnp.full_like(u, -0.5)))
-        return jnp.where(u > cutoff, _DEAD, values)
+        values = jnp.where(u > cutoff, _DEAD, values.conj() if is_forward else values)
+        return values[:, None] if scheme is None else jnp.stack([values, scheme.share(u)], axis=1)
 
-    return tabulate(of_tile, grid.size // 2 + 1, ladder.most_points // 2 + 1, 272)
+    table = tabulate(of_tile, grid.size // 2 + 1, ladder.most_points // 2 + 1, 272)
+    return Tables(table[:, 0], table[:, -1].real, scheme)
 
 
-class Transition(NamedTuple):
-    """For functions of shape (variance node, point)."""
+class Nodes(NamedTuple):
+    """Those of the variance. A model without one has a single node, at 0."""
 
-    between: Callable[[Array, Array], Callable[[Array], Array]]
-    today: Array  # The weights of the nodes now.
+    variance: Array
+    today: Array  # The weights that interpolate at today's variance.
 
 
 def transition(
-    dynamics: Dynamics,
-    exponent: Array,
-    grid: Grid,
-    shape: tuple[int, int],
-    maturity: Array,
-    step: Array,
-    is_forward: bool,
-) -> Transition:
-    """Backward for values, or forward for densities. `step` is a typical time between dates."""
-    index = np.arange(shape[1] // 2 + 1)
-    exponent = exponent[: len(index)].conj() if is_forward else exponent[: len(index)]
-    log_filter = jnp.asarray(-FILTER[1] * (index / index[-1]) ** FILTER[0], float)
-    if dynamics.variances:
-        process = SquareRoot.of(*dynamics.variances)
-        nodes = variance.place_nodes(process, maturity, step, 1.0 if is_forward else 0.5, shape[0])
+    tables: Tables, nodes: int, points: int, is_forward: bool
+) -> tuple[Callable[[Array, Array], Carry], Nodes]:
+    """The map of values, or densities, between two dates; and the nodes."""
+    terms, scheme = points // 2 + 1, tables.scheme
+    log_filter = jnp.asarray(-_FILTER_STRENGTH * np.linspace(0, 1, terms) ** _FILTER_ORDER, float)
+    if scheme is not None:
+        spread = variance.spreading(scheme, nodes, tables.shares[:terms])
 
-    def between(start: Array, end: Array) -> Callable[[Array], Array]:
-        factor = keep(fast.exp(fast.scale(exponent, end - start) + log_filter))[None]
-        if dynamics.variances:
-            u = grid.frequencies(jnp.asarray(index))
-            matrices = variance.carry_matrices(process, nodes, start, end, u, is_forward)
+    def between(start: Array, end: Array) -> Carry:
+        factor = fast.exp(fast.scale(tables.exponent[:terms], end - start) + log_filter)[None]
+        if scheme is not None:
+            matrices = variance.carry_matrices(scheme, nodes, spread, start, end, is_forward)
 
         def carry(values: Array) -> Array:
             spectrum = jnp.fft.rfft(values) * factor
-            if dynamics.variances:
+            if scheme is not None:
                 spectrum = variance.apply_matrices(matrices, spectrum)
             return jnp.fft.irfft(spectrum)
 
         return carry
 
-    return Transition(between, nodes.today if dynamics.variances else jnp.ones(1))
+    if scheme is None:
+        return between, Nodes(jnp.zeros(1), jnp.ones(1))
+    return between, Nodes(scheme.variance[:nodes], scheme.today[:nodes])

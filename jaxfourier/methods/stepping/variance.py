@@ -5,21 +5,38 @@ at 0, so the convergence is spectral whether or not Feller's condition holds. Th
 Galerkin's. Its exponential is taken at a few frequencies, and interpolated to the rest.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ...kernels import spectral
+from ...kernels.gauss import gauss
 from ...models.dynamics import SquareRoot
 
-SCALE = [1.0, 4.0, 0.5, 3]
+
+def _samples(nodes: Any) -> Any:
+    """At how many frequencies the matrices are computed."""
+    return 32 + 4 * nodes
 
 
-def variance_range(
-    process: SquareRoot, maturity: Array, order: float, log_odds: Array | float
-) -> tuple[Array, Array]:
-    """Where the variance stays but for odds of exp(-log_odds), even weighted by S^order."""
+class Spread(NamedTuple):
+    """Where the variance goes over a contract's life."""
+
+    least: Array  # Of its mean, like the next.
+    most: Array
+    tail: Array  # The scale of its exponential tail.
+
+    def range(self, log_odds: Array | float) -> tuple[Array, Array]:
+        """It stays within this but for odds of exp(-log_odds)."""
+        reach = jnp.sqrt(self.tail * log_odds)
+        low = jnp.maximum(0.9 * jnp.sqrt(self.least) - reach, 0)
+        return low**2, (1.1 * jnp.sqrt(self.most) + reach) ** 2 + 1e-12
+
+
+def spread_of(process: SquareRoot, maturity: Array, order: float) -> Spread:
+    """With paths weighted by any power of the price up to `order`."""
     speed = process.kappa - order * jnp.maximum(process.rho, 0) * process.sigma
     lengths = process.overlaps(jnp.zeros(()), maturity)
 
@@ -35,64 +52,103 @@ def variance_range(
     sources = jnp.stack([drift, drift, process.sigma**2 / 2], axis=1)
     now = jnp.stack([process.v0, process.v0, 0 * process.v0])
     states = jnp.vstack([now, lax.scan(follow, now, (lengths, speeds, sources))[1]])
-    spread = jnp.sqrt(states[:, 2].max() * log_odds)
-    low = jnp.maximum(0.95 * jnp.sqrt(states[:, 0].min()) - spread, 0)
-    return low**2, (1.05 * jnp.sqrt(states[:, 1].max()) + spread) ** 2 + 1e-12
+    return Spread(states[:, 0].min(), *states[:, 1:].max(axis=0))
 
 
-class Nodes(NamedTuple):
-    """The variance at each node, and the operators that make up the generator."""
+class Scheme(NamedTuple):
+    """The variance on one level's nodes. Its arrays have room for the finest level's."""
 
+    process: SquareRoot
     variance: Array
     slope: Array  # d/dv
     diffusion: Array  # v d^2/dv^2, with nothing flowing through the ends.
     today: Array  # The weights that interpolate at v0.
+    unit: Array  # The matrices are smooth in asinh(u / unit),
+    span: Array  # which runs up to this.
+    samples: tuple[Array, Array]  # Shares of the span, and their barycentric weights.
+    orders: Array  # 1/2 + i u at the samples.
+    squarings: Array
+
+    def share(self, u: Array) -> Array:
+        """Of the span."""
+        return jnp.arcsinh(u / self.unit) / self.span
 
 
-def place_nodes(
-    process: SquareRoot, maturity: Array, step: Array, order: float, count: int
-) -> Nodes:
-    """More nodes also cover more of the tail, so comparing two counts tests both."""
-    fixed, maturity, step = lax.stop_gradient((process, maturity, step))
-    low, high = variance_range(fixed, maturity, order, SCALE[1] + SCALE[2] * count)
+def discretise(
+    process: SquareRoot,
+    maturity: Array,
+    steps: tuple[Array, Array],
+    highest: Array,
+    order: float,
+    counts: tuple[int, ...],
+    which: Array,
+) -> Scheme:
+    """With `counts[which]` nodes, for a typical and a longest step, up to the highest frequency.
+
+    More nodes also cover more of the tail, so comparing two counts tests both.
+    """
+    fixed, maturity, (typical, longest) = lax.stop_gradient((process, maturity, steps))
+    count = jnp.array(counts)[which]
+    spread = spread_of(fixed, maturity, order)
+    low, high = spread.range(14 + count / 4)
     is_used = fixed.overlaps(jnp.zeros(()), maturity) > 0
     drift, noise = fixed.kappa * fixed.theta, fixed.sigma**2
-    scale = low + SCALE[0] * step * jnp.where(is_used, noise + drift, jnp.inf).min() + 1e-4 * high
+    scale = low + typical * jnp.where(is_used, noise + drift, jnp.inf).min() + 1e-4 * high
     feller = jnp.where(is_used, 2 * drift / (noise + 1e-30), jnp.inf).min()
     # Whole powers of v are polynomials anyway.
     power = jnp.where(feller > 2, 1 + jnp.minimum(feller, 1e3) % 1, jnp.maximum(feller, 1e-4) - 1)
     power = jnp.where(low > 0, 0, power)
 
-    s, weights, barycentric = spectral.gauss_jacobi(count, power)
-    span = jnp.log1p((high - low) / scale)
-    v, speed = low + scale * jnp.expm1(span * s), span * scale * jnp.exp(span * s)
+    # A gamma law with about the mean and the width of the variance over its whole life.
+    mean = (spread.least + spread.most) / 2 + 1e-12
+    tail = spread.tail / 2.2 + ((spread.most - spread.least) ** 2 + (mean / 20) ** 2) / (20 * mean)
+    lift = (mean - low + scale) * jnp.maximum(1 / tail - (power + 2) / mean, 0)
+    width = jnp.log1p((high - low) / scale)
+
+    def log_weight(s: Array) -> Array:
+        return lift * width * s - scale * jnp.expm1(width * s) / tail
+
+    s, weights, barycentric = gauss(power, log_weight, count, max(counts))
+    v, speed = low + scale * jnp.expm1(width * s), width * scale * jnp.exp(width * s)
     by_s = spectral.differentiation(s, barycentric)
     # By parts, against the weight s^power.
     conductance = v / speed**2
     flux = jnp.matmul(by_s.T * (weights * conductance)[None], by_s, precision="highest")
-    left_over = conductance * (span - power / s) - 1 / speed
-    diffusion = left_over[:, None] * by_s - flux / weights[:, None]
-    today = spectral.cardinals(s, barycentric, jnp.log1p((process.v0 - low) / scale)[None] / span)
-    return Nodes(v, by_s / speed[:, None], diffusion, today[0])
+    left_over = conductance * (width * (1 - lift) - power / s + speed / tail) - 1 / speed
+    slope, diffusion = by_s / speed[:, None], left_over[:, None] * by_s - flux / weights[:, None]
+    today = spectral.cardinals(s, barycentric, jnp.log1p((process.v0 - low) / scale)[None] / width)
+
+    unit = lax.rsqrt(high * longest)
+    span = jnp.arcsinh(highest / unit)
+    samples = spectral.chebyshev_points(_samples(count), _samples(max(counts)))
+    pull = drift.max() + (fixed.kappa + highest * fixed.sigma).max() * v[:, None]
+    norm = (noise.max() / 2 * abs(diffusion) + pull * abs(slope)).sum(axis=1).max()
+    squarings = spectral.squarings_for(longest * (norm + high * (highest**2 + 1) / 2))
+    orders = 0.5 + 1j * unit * jnp.sinh(span * samples[0])
+    return Scheme(process, v, slope, diffusion, today[0], unit, span, samples, orders, squarings)
+
+
+def spreading(scheme: Scheme, count: int, shares: Array) -> Array:
+    """The matrix from the samples to the frequencies at these shares of the span."""
+    points, weights = (field[: _samples(count)] for field in scheme.samples)
+    # A price is less sensitive to higher frequencies, so errors are moved there.
+    at_samples, at_shares = (jnp.cosh(scheme.span * x) for x in (points, shares))
+    return spectral.cardinals(points, weights, shares) * (at_shares[:, None] / at_samples[None])
 
 
 def carry_matrices(
-    process: SquareRoot, nodes: Nodes, start: Array, end: Array, u: Array, is_forward: bool
+    scheme: Scheme, count: int, spread: Array, start: Array, end: Array, is_forward: bool
 ) -> Array:
     """For each frequency, the real and imaginary parts side by side that a row vector meets."""
-    count = len(nodes.variance)
-    samples = int(SCALE[3] * count)
-    unit = lax.stop_gradient(lax.rsqrt(nodes.variance[-1] * (end - start)))
-    span = jnp.arcsinh(u[-1] / unit)
-    points = jnp.asarray(spectral.chebyshev_points(samples), float)
-    z = (0.5 + 1j * unit * jnp.sinh(span * points))[:, None, None]
-    v, eye, lengths = nodes.variance[:, None], jnp.eye(count), process.overlaps(start, end)
+    process, z = scheme.process, scheme.orders[: _samples(count), None, None]
+    slope, diffusion = scheme.slope[:count, :count], scheme.diffusion[:count, :count]
+    v, eye, lengths = scheme.variance[:count, None], np.eye(count), process.overlaps(start, end)
 
     def over(piece: Array | int) -> Array:
         kappa, theta, sigma, rho = (field[piece] for field in process[2:])
-        alone = sigma**2 / 2 * nodes.diffusion + kappa * (theta - v) * nodes.slope
-        generator = alone + z * (rho * sigma * v * nodes.slope) + z * (z - 1) * (v / 2 * eye)
-        return eye + spectral.expm1(lengths[piece] * generator)
+        alone = sigma**2 / 2 * diffusion + kappa * (theta - v) * slope
+        generator = alone + z * (rho * sigma * v * slope + (z - 1) * (v / 2 * eye))
+        return eye + spectral.expm1(lengths[piece] * generator, scheme.squarings)
 
     if len(process.breaks) == 0:
         matrices = over(0)
@@ -101,13 +157,11 @@ def carry_matrices(
             process.piece(start),
             process.piece(end) + 1,
             lambda piece, earlier: jnp.matmul(earlier, over(piece), precision="highest"),
-            jnp.broadcast_to(eye + 0j, (samples, count, count)),
+            jnp.zeros_like(z) + eye,
         )
     matrices = matrices.conj() if is_forward else matrices.mT
-    parts = jnp.concatenate([matrices.real, matrices.imag], axis=-1).reshape(samples, -1)
-    weights = jnp.asarray(spectral.chebyshev_weights(samples), float)
-    spread = spectral.cardinals(points, weights, jnp.arcsinh(u / unit) / span)
-    return jnp.matmul(spread, parts, precision="highest").reshape(len(u), count, 2 * count)
+    parts = jnp.concatenate([matrices.real, matrices.imag], axis=-1).reshape(len(z), -1)
+    return jnp.matmul(spread, parts, precision="highest").reshape(-1, count, 2 * count)
 
 
 def apply_matrices(matrices: Array, spectrum: Array) -> Array:

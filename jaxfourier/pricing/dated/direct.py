@@ -11,9 +11,9 @@ from jax import Array
 from ...contracts import Computation, Option
 from ...contracts.dates import MOST_DATES
 from ...kernels.rows import GROUP
-from ...market import Curve, Dividends, Market
+from ...market import Dividends, Market
 from ...methods.base import Method
-from ...methods.stepping.terms import Rows, Shared
+from ...methods.stepping.terms import Ramps, Rows, Shared
 from ...runtime.dispatch import in_parallel
 from ...runtime.layout import Layout
 from ...runtime.padding import find_runs, joined, pages
@@ -22,7 +22,7 @@ from ..results import through_batch
 from . import solving
 from .terms import Recipe, recipe_for, unpack
 
-_KNOTS = 64  # The room for a curve or for dividends. A longer one gets four times as much.
+_KNOTS = 32  # The room for a curve or for dividends. A longer one gets four times as much.
 _NEVER = 1e6  # Years.
 
 
@@ -37,20 +37,19 @@ class _Page(NamedTuple):
 def pad(shared: Shared, knots: int, has_cash: bool) -> Shared:
     """The same terms with lists of fixed lengths. A flat rate gets a curve of zeros."""
 
-    def curve(given: Curve | None) -> Curve:
-        times, rates = ([0.0], [0.0]) if given is None else (given.times, given.zero_rates)
-        more = np.arange(1.0, knots - len(times) + 1)
-        fields = np.append(times, times[-1] + more), np.append(rates, rates[-1] + 0 * more)
-        return jax.tree.unflatten(_CURVE, fields)
+    def padded(values: Any, size: int, filler: float = 0.0) -> np.ndarray:
+        return np.append(values, np.full(size - len(values), filler))
+
+    def curve(given: Ramps | None) -> Ramps:
+        return Ramps(*(padded(field, knots) for field in given or ((), ())))
 
     times, amounts = ((), ()) if shared.cash is None else (shared.cash.times, shared.cash.amounts)
-    more = np.zeros(knots - len(times))
-    cash = jax.tree.unflatten(_CASH, [np.append(times, more + _NEVER), np.append(amounts, more)])
+    cash = jax.tree.unflatten(_CASH, [padded(times, knots, _NEVER), padded(amounts, knots)])
     return shared._replace(
         rates=curve(shared.rates),
         yields=curve(shared.yields),
         cash=cash if has_cash else None,
-        dates=np.append(shared.dates, np.zeros(MOST_DATES - len(shared.dates))),
+        dates=padded(shared.dates, MOST_DATES),
     )
 
 
@@ -123,5 +122,4 @@ def prepare_batch(
 
 prepare = through_batch(prepare_batch)
 
-_CURVE = jax.tree.structure(Curve([1.0], [0.0]))
 _CASH = jax.tree.structure(Dividends([1.0], [0.0]))

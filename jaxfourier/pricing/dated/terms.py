@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...contracts import Computation, Option
+from ...core.arrays import constant
 from ...core.validation import NON_NEGATIVE, POSITIVE
 from ...market import Market, is_cash, is_curve
 from ...methods.auto import Auto
 from ...methods.base import Method
-from ...methods.stepping.terms import Rows, Shared
+from ...methods.stepping.terms import Ramps, Rows, Shared
 from ...models.base import Model
 from ...models.dynamics import decompose, is_black_scholes
 from ...runtime.layout import Layout
@@ -86,15 +87,19 @@ def unpack(xp: Any, market: Market, contract: Any, method: Any) -> tuple[Shared,
     count = 0 if dates is None else dates if np.ndim(dates) == 0 else len(dates)
     if contract._computation is Computation.GEOMETRIC_MEAN:
         past = xp.log(xp.where(past > 0, past, 1))
+    times = xp.asarray(dates) if is_listed else xp.zeros(1)
+    steps = constant(xp.diff(times, prepend=0.0))
     tolerances = method._scheme()
     shared = Shared(
         model=None,
-        rates=rate if is_curve(rate) else None,
-        yields=dividend if is_curve(dividend) else None,
+        rates=Ramps.of(xp, rate) if is_curve(rate) else None,
+        yields=Ramps.of(xp, dividend) if is_curve(dividend) else None,
         cash=dividend if is_cash(dividend) and len(dividend.times) else None,
-        dates=dates if is_listed else xp.zeros(1),
+        dates=times,
         count=count,
         is_listed=is_listed,
+        shortest=xp.where(steps > 0, steps, 1e6).min(),
+        longest=steps.max(),
         is_continuous=dates is None,
         knocks_in=contract._computation is Computation.KNOCK_IN,
         past_count=len(past),
