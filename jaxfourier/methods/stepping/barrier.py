@@ -56,7 +56,7 @@ def lay_out(
     gap = jnp.minimum(-lower[0], upper[0])
     blocks = jnp.ceil(jnp.log2(lead.maturity / decay.time_to_move(gap)) / 2) + 1
     blocks = jnp.clip(jnp.nan_to_num(blocks), 1, MOST_BLOCKS)
-    return Layout(-down, up, 0.0, blocks, 1.0 * is_too_heavy, decay.diffusion)
+    return Layout(-down, up, 0.0, blocks, 1.0 * is_too_heavy, 4 ** (blocks - 2), decay.diffusion)
 
 
 def error_powers(activity: Array) -> Array:

@@ -13,7 +13,7 @@ from .domain import Decay, Tails
 from .grid import Grid, ladder_for
 from .terms import Rows, Shared, same_time
 from .timeline import ROOM, Timeline, lay_out
-from .transition import Nodes, tabulate_model, transition
+from .transition import Nodes, Tables, stillness, tabulate_model, transition
 
 
 class Layout(NamedTuple):
@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     centre: Any = 0.0  # Where prices are read.
     blocks: Any = 0.0  # Of ever shorter first steps, if it is continuous.
     neglected: Any = 0.0  # The share of the price's scale that may lie beyond the range.
+    haste: Any = 1.0  # How many times as short as the typical step the steps that matter are.
     diffusion: Any = 0.0  # The Levy factors' Brownian variance a year.
 
 
@@ -95,7 +96,6 @@ def induct(
     doublings = plan.doublings.astype(jnp.int32)
     timeline = lay_out(shared, lead.maturity, layout.blocks, doublings, kind.REACHES_MATURITY)
     run = Pass(shared, lead, plan, grid, timeline)
-    steps = tabulate(functools.partial(_steps, kind, run), timeline.count, ROOM, 64)
     longest = shared.step_range(lead.maturity)[1] / 2.0**doublings
     tables = tabulate_model(
         dynamics,
@@ -107,6 +107,7 @@ def induct(
         plan.cutoff,
         kind.IS_FORWARD,
     )
+    steps = tabulate(functools.partial(_steps, kind, run, tables), timeline.count, ROOM, 64)
 
     def at_size(shape: tuple[int, int]) -> tuple[Array, Any]:
         between, nodes = transition(tables, *shape, kind.IS_FORWARD)
@@ -125,8 +126,8 @@ def induct(
     return tabulate(read, used, len(rows.spot), 32)
 
 
-def _steps(kind: Kind, run: Pass, index: Array) -> Array:
-    """In the order taken: start, end, whether the last transition serves, and the event before."""
+def _steps(kind: Kind, run: Pass, tables: Tables, index: Array) -> Array:
+    """In the order taken: the transition's terms, whether the last one serves, and the event's."""
     timeline, way = run.timeline, 1 if kind.IS_FORWARD else -1
     # One more date on either side gives the steps before these too.
     index = index[0] - 1 + jnp.arange(len(index) + 2, dtype=jnp.int32)
@@ -138,7 +139,8 @@ def _steps(kind: Kind, run: Pass, index: Array) -> Array:
     for factor in decompose(run.shared.model).variances:
         process = SquareRoot.of(factor)
         is_same &= jnp.diff(process.piece(start) + process.piece(end)) == 0
-    return jnp.stack([start[1:], end[1:], is_same, *kind.on_date(run, number[1:-1])], axis=1)
+    terms = start[1:], end[1:], stillness(tables, run.grid, (end - start)[1:])
+    return jnp.stack([*terms, is_same, *kind.on_date(run, number[1:-1])], axis=1)
 
 
 def _march(
@@ -146,13 +148,13 @@ def _march(
 ) -> tuple[Array, Any]:
     def equal_steps(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
         first = state[0]
-        carry = between(*steps[first, :2])
+        carry = between(*steps[first, :3])
 
         def goes_on(state: tuple[Array, Array, Any]) -> Array:
-            return (state[0] == first) | ((state[0] < count) & (steps[state[0], 2] > 0))
+            return (state[0] == first) | ((state[0] < count) & (steps[state[0], 3] > 0))
 
         def step(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
-            values, memo = event(steps[state[0], 3:], *state[1:])
+            values, memo = event(steps[state[0], 4:], *state[1:])
             return state[0] + 1, carry(values), memo
 
         return lax.while_loop(goes_on, step, state)

@@ -84,7 +84,8 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
     highest = np.pi / ladder.steps(layout.high - layout.low)
     # What a step leaves of the highest frequency, as a negative logarithm.
     damping = jnp.where(is_continuous, step, shortest) * decay.at(highest)
-    is_coarse = step * decay.at(highest / 2) < -jnp.where(is_continuous, 0.3, 0.13) * jnp.log(tol)
+    wanted = -jnp.log(tol) * jnp.where(is_continuous, 0.3 * jnp.maximum(layout.haste / 4, 1), 0.13)
+    is_coarse = step * decay.at(highest / 2) < wanted
     first_level = 1 + jnp.minimum(is_coarse.sum(dtype=jnp.int32), 2 if dynamics.variances else 4)
     nodes = ladder.column("nodes")
     costs = ladder.column("points") * nodes * (1 + nodes / 16)
@@ -121,7 +122,9 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
         floor = scale * (_TAIL_SHARE * tol + rounding + layout.neglected + beyond)
         room = jnp.where(is_used, shared.allowed(rows, price) - floor, 0)
         space, time = (jnp.where(room > 0, x / room, 0) for x in (in_space, in_time))
-        is_finer = (space.max() > time.max()) & is_affordable(level + 1, top)
+        is_finer = (space.max() > jnp.minimum(time.max(), 0.5 + time.max() / 8)) & is_affordable(
+            level + 1, top
+        )
         is_denser = ~is_finer & (time.max() > 0.5 * space.max()) & is_affordable(level, top + 1)
         goes_on = ((space + time).max() > 1) & (is_finer | is_denser)
         is_finer, is_denser = is_finer & goes_on, is_denser & goes_on

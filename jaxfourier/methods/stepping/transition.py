@@ -13,9 +13,6 @@ from ...models.dynamics import Dynamics, SquareRoot
 from . import variance
 from .grid import Grid, Ladder
 
-# The filter takes the spectrum smoothly to 0 where the model does not. That keeps the cuts
-# stable, and the jump at the grid's seam from ringing through the rest.
-_FILTER_STRENGTH, _FILTER_ORDER = 24.0, 24
 _DEAD = -1e20
 
 
@@ -59,6 +56,29 @@ def tabulate_model(
     return Tables(table[:, 0], table[:, -1].real, scheme)
 
 
+def stillness(tables: Tables, grid: Grid, step: Array) -> Array:
+    """1 for a step too short to move anything by a cell, and falling to 0 for a longer one."""
+    exponent, u = lax.stop_gradient(tables.exponent[grid.size // 2]), np.pi / grid.step
+    rate = -exponent.real
+    if tables.scheme is not None:
+        # Where the variance is 0, only its drift brings any noise.
+        _, _, kappa, theta, sigma, rho = lax.stop_gradient(tables.scheme.process)
+        at_most = u * jnp.sqrt(1 - rho**2) / (sigma + 1e-30)
+        rate += (kappa * theta * jnp.minimum(step[:, None] * u**2 / 4, at_most)).min(axis=1)
+    return lax.stop_gradient(jnp.clip(1.5 - step * (2 * rate + abs(exponent.imag) / 3), 0, 1))
+
+
+def _log_filter(terms: int, stillness: Array) -> Array:
+    """It takes the spectrum smoothly to 0, so that the jump at the grid's seam does not ring.
+
+    A cut overshoots a little. Repeated on a function that stands still, that would grow without
+    bound, unless the highest frequencies are removed too.
+    """
+    share = np.linspace(0, 1, terms)
+    always, if_still = (jnp.asarray(x, float) for x in (24 * share**24, (share / 0.6) ** 12))
+    return -always - stillness * if_still
+
+
 class Nodes(NamedTuple):
     """Those of the variance. A model without one has a single node, at 0."""
 
@@ -68,14 +88,14 @@ class Nodes(NamedTuple):
 
 def transition(
     tables: Tables, nodes: int, points: int, is_forward: bool
-) -> tuple[Callable[[Array, Array], Carry], Nodes]:
+) -> tuple[Callable[..., Carry], Nodes]:
     """The map of values, or densities, between two dates; and the nodes."""
     terms, scheme = points // 2 + 1, tables.scheme
-    log_filter = jnp.asarray(-_FILTER_STRENGTH * np.linspace(0, 1, terms) ** _FILTER_ORDER, float)
     if scheme is not None:
         spread = variance.spreading(scheme, nodes, tables.shares[:terms])
 
-    def between(start: Array, end: Array) -> Carry:
+    def between(start: Array, end: Array, stillness: Array) -> Carry:
+        log_filter = _log_filter(terms, stillness)
         factor = fast.exp(fast.scale(tables.exponent[:terms], end - start) + log_filter)[None]
         if scheme is not None:
             matrices = variance.carry_matrices(scheme, nodes, spread, start, end, is_forward)
