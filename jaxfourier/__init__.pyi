@@ -40,6 +40,7 @@ from .pricing.implied_vol import implied_vol as implied_vol
 from .pricing.price import density as density
 from .pricing.price import price as price
 from .pricing.price import price_with_error as price_with_error
+from .pricing.price import variance_swap as variance_swap
 from .pricing.results import Greeks as Greeks
 from .quotes import Quotes as Quotes
 from .quotes import read_quotes as read_quotes

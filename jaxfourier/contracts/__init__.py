@@ -8,6 +8,7 @@ from .early_exercise import American, Bermudan
 from .european import Call, European, Put, Vanilla
 from .forward_start import ForwardStart
 from .terminal import Payoff, TerminalContract, Terms
+from .variance_swap import VarianceSwap
 
 __all__ = [
     "American",
@@ -27,4 +28,5 @@ __all__ = [
     "TerminalContract",
     "Terms",
     "Vanilla",
+    "VarianceSwap",
 ]

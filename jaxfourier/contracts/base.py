@@ -20,6 +20,7 @@ class Computation(enum.Enum):
     ARITHMETIC_MEAN = "the distribution of its sum over dates"
     GEOMETRIC_MEAN = "the distribution of its product over dates"
     LATER_RETURN = "the distribution of its return between two dates"
+    SQUARED_RETURNS = "the first two moments of its returns"
 
 
 class Rule(NamedTuple):

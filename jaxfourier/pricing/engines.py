@@ -49,6 +49,7 @@ ENGINES: dict[Computation, Any] = {
     Computation.ARITHMETIC_MEAN: dated,
     Computation.GEOMETRIC_MEAN: dated,
     Computation.LATER_RETURN: dated,
+    Computation.SQUARED_RETURNS: dated,
 }
 
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from ..contracts import Contract, Density
+from ..contracts import Contract, Density, VarianceSwap
 from ..core.arrays import constant
 from ..core.validation import AccuracyWarning, Numbers, is_traced
 from ..kernels.elementary import precision
@@ -118,3 +118,15 @@ def density(
     0. Both arguments must be positive, and broadcast as in NumPy. Errors are handled as in `price`.
     """
     return _price(model, market, Density(level, maturity), method)
+
+
+def variance_swap(
+    model: Model, market: Market, maturity: Numbers, dates: Numbers | None = None
+) -> Array:
+    """The fair strike of a variance swap, as a variance a year: 0.04 for a volatility of 20%.
+
+    It is the expected sum of squared log returns, from now to the first of `dates` and from each
+    to the next, over the time that they cover. `dates` is a count of equally spaced dates or a
+    list of times in years, and None is the continuous limit. Errors are handled as in `price`.
+    """
+    return _price(model, market, VarianceSwap(maturity, dates), None)

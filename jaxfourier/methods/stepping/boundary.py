@@ -55,6 +55,13 @@ class Put(NamedTuple):
         """Those need stepping."""
         return (self.interest < 0) & ~self.is_european
 
+    @property
+    def is_ordinary(self) -> Array:
+        """Whether `COARSE` is within 1e-6 of the strike, as measured on random options."""
+        rates = jnp.maximum(abs(self.interest), abs(self.dividends))
+        is_mild = (rates < 1.5) & (abs(self.interest - self.dividends) < 6 * self.deviation)
+        return self.is_european | (is_mild & (self.deviation < 4))
+
     def exercised(self) -> "Put":
         """A stand-in that has a boundary, where this one has none."""
         is_sound = ~self.is_european & ~self.has_two_boundaries

@@ -22,17 +22,19 @@ def _samples(nodes: Any) -> Any:
 
 
 class Spread(NamedTuple):
-    """Where the variance goes over a contract's life."""
+    """Where the variance goes over a contract's life: about exp(-(sqrt(v) - middle)^2 / tail).
 
-    least: Array  # Of its mean, like the next.
-    most: Array
-    tail: Array  # The scale of its exponential tail.
+    That is narrower than its last law, as an average over time is. Any narrower, and the
+    outermost nodes would be unstable.
+    """
+
+    middle: Array
+    tail: Array
 
     def range(self, log_odds: Array | float) -> tuple[Array, Array]:
-        """It stays within this but for odds of exp(-log_odds)."""
-        reach = jnp.sqrt(self.tail * log_odds)
-        low = jnp.maximum(0.9 * jnp.sqrt(self.least) - reach, 0)
-        return low**2, (1.1 * jnp.sqrt(self.most) + reach) ** 2 + 1e-12
+        """Where even its last law stays, but for odds of exp(-log_odds)."""
+        reach = jnp.sqrt(2 * self.tail * log_odds)
+        return jnp.maximum(self.middle - reach, 0) ** 2, (self.middle + reach) ** 2
 
 
 def spread_of(process: SquareRoot, maturity: Array, order: float) -> Spread:
@@ -52,7 +54,8 @@ def spread_of(process: SquareRoot, maturity: Array, order: float) -> Spread:
     sources = jnp.stack([drift, drift, process.sigma**2 / 2], axis=1)
     now = jnp.stack([process.v0, process.v0, 0 * process.v0])
     states = jnp.vstack([now, lax.scan(follow, now, (lengths, speeds, sources))[1]])
-    return Spread(states[:, 0].min(), *states[:, 1:].max(axis=0))
+    least, most = 0.9 * jnp.sqrt(states[:, 0].min()), 1.1 * jnp.sqrt(states[:, 1].max()) + 1e-6
+    return Spread((least + most) / 2, states[:, 2].max() / 2 + (most - least) ** 2 / 24)
 
 
 class Scheme(NamedTuple):
@@ -99,14 +102,15 @@ def discretise(
     power = jnp.where(feller > 2, 1 + jnp.minimum(feller, 1e3) % 1, jnp.maximum(feller, 1e-4) - 1)
     power = jnp.where(low > 0, 0, power)
 
-    # A gamma law with about the mean and the width of the variance over its whole life.
-    mean = (spread.least + spread.most) / 2 + 1e-12
-    tail = spread.tail / 2.2 + ((spread.most - spread.least) ** 2 + (mean / 20) ** 2) / (20 * mean)
-    lift = (mean - low + scale) * jnp.maximum(1 / tail - (power + 2) / mean, 0)
+    mean, tail = spread.middle**2, spread.tail
+    centre = jnp.sqrt(mean - low + scale) * jnp.maximum(1 - (power + 1) * tail / mean, 0)
     width = jnp.log1p((high - low) / scale)
 
+    def distance(s: Array) -> Array:
+        return jnp.sqrt(scale) * jnp.exp(width * s / 2) - centre
+
     def log_weight(s: Array) -> Array:
-        return lift * width * s - scale * jnp.expm1(width * s) / tail
+        return -(distance(s) ** 2) / tail
 
     s, weights, barycentric = gauss(power, log_weight, count, max(counts))
     v, speed = low + scale * jnp.expm1(width * s), width * scale * jnp.exp(width * s)
@@ -114,7 +118,8 @@ def discretise(
     # By parts, against the weight s^power.
     conductance = v / speed**2
     flux = jnp.matmul(by_s.T * (weights * conductance)[None], by_s, precision="highest")
-    left_over = conductance * (width * (1 - lift) - power / s + speed / tail) - 1 / speed
+    log_slope = -distance(s) * (distance(s) + centre) * width / tail
+    left_over = conductance * (width - power / s - log_slope) - 1 / speed
     slope, diffusion = by_s / speed[:, None], left_over[:, None] * by_s - flux / weights[:, None]
     today = spectral.cardinals(s, barycentric, jnp.log1p((process.v0 - low) / scale)[None] / width)
 

@@ -61,12 +61,19 @@ def room_for(shared: Shared) -> int:
     return knots
 
 
-def terms_layout(knots: int, has_cash: bool, has_volatility: bool = False) -> Layout:
+def terms_layout(knots: int, has_cash: bool) -> Layout:
     """Of the padded shared terms without a model, a page of rows, and their validity."""
     blank = Shared(None, None, None, None, np.zeros(1), *[0.0] * (len(Shared._fields) - 5))
     column = np.zeros(GROUP)
-    rows = Rows(*[column] * (len(Rows._fields) - 1), column if has_volatility else None)
+    rows = Rows(*[column] * (len(Rows._fields) - 1))
     return Layout.of((pad(blank, knots, has_cash), rows, column))
+
+
+def fill_page(table: np.ndarray, part: np.ndarray) -> np.ndarray:
+    """These columns of the table, then zeros, which are invalid and so cost nothing."""
+    page = np.zeros((len(table), GROUP))
+    page[:, : len(part)] = table[:, part]
+    return page
 
 
 def _has_cash(recipe: Recipe) -> bool:
@@ -108,9 +115,7 @@ def prepare_batch(
 
     def price(job: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         model, part = job
-        fields = np.zeros((len(table), GROUP))
-        fields[:, : len(part)] = table[:, part]
-        return run(joined([model, common, fields], size, size))[:, : len(part)]
+        return run(joined([model, common, fill_page(table, part)], size, size))[:, : len(part)]
 
     def price_all(models: np.ndarray) -> np.ndarray:
         jobs = [(model, part) for model in models for part in parts]

@@ -17,7 +17,7 @@ from ...methods.stepping import average, barrier, boundary, exercise, refinement
 from ...methods.stepping.terms import Rows, Shared
 from ...models.base import is_built_in
 from ..results import Valuation
-from . import returns
+from . import realised, returns
 from .terms import Recipe
 
 
@@ -90,6 +90,19 @@ def _transform(underlying: returns.Underlying, has_rtol: bool) -> Solver:
     return Solver(lambda *_: True, lambda _, rows: [rows.start], *steps)
 
 
+def _search_variance(shared: Shared, rows: Rows, used: Array) -> tuple[Valuation, Any]:
+    variance = realised.fair_variance(shared, rows)
+    return Valuation(variance, 0 * variance, variance >= 0), ()
+
+
+_VARIANCE = Solver(
+    lambda *_: True,
+    lambda *_: [],
+    _search_variance,
+    lambda shared, rows, *_, by_spot: realised.fair_variance(shared, rows),
+)
+
+
 def solvers_for(recipe: Recipe) -> list[Solver]:
     """Each takes the rows that those before it could not price to the tolerance."""
     match Computation[recipe.computation]:
@@ -101,4 +114,6 @@ def solvers_for(recipe: Recipe) -> list[Solver]:
             return [_transform(returns.geometric_mean, recipe.has_rtol)]
         case Computation.LATER_RETURN:
             return [_transform(returns.later_return, recipe.has_rtol)]
+        case Computation.SQUARED_RETURNS:
+            return [_VARIANCE]
     return [_stepping(barrier)]

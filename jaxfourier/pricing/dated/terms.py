@@ -13,7 +13,7 @@ from ...methods.auto import Auto
 from ...methods.base import Method
 from ...methods.stepping.terms import Ramps, Rows, Shared
 from ...models.base import Model
-from ...models.dynamics import decompose, is_black_scholes
+from ...models.dynamics import author, decompose, is_black_scholes
 from ...runtime.layout import Layout
 from ..results import result_shape
 
@@ -42,15 +42,20 @@ def recipe_for(layout: Layout, market: Market, contract: Option, method: Method)
         raise ValueError(
             f"{name} contracts cannot be priced with cash Dividends. Give a dividend yield or a Curve"
         )
-    refuse_model(model, f"{name} contracts", steps=computation not in TRANSFORMS)
+    _refuse_model(model, contract)
     has_boundary = computation is Computation.EXERCISE and is_black_scholes(model)
     has_rtol = computation in TRANSFORMS and method.rtol is not None
     return Recipe(layout, computation.name, has_boundary, has_rtol)
 
 
-def refuse_model(model: Model, what: str, steps: bool) -> None:
+def _refuse_model(model: Model, contract: Any) -> None:
     """Raise ValueError unless the model's paths are known, and few enough to step through."""
-    dynamics = decompose(model)
+    dynamics, what = decompose(model), f"{type(contract).__name__} contracts"
+    is_swap = contract._computation is Computation.SQUARED_RETURNS
+    if is_swap and contract.dates is None:
+        unknown = [x for x in dynamics.others if not hasattr(author(x), "_quadratic_variation")]
+        dynamics = dynamics._replace(others=tuple(unknown))
+    steps = not is_swap and contract._computation not in TRANSFORMS
     if dynamics.others:
         raise ValueError(
             f"{what} cannot be priced under {type(dynamics.others[0]).__name__}: they depend on "
