@@ -64,8 +64,12 @@ def _graded(shared: Shared, maturity: Array, blocks: Array, doublings: Array) ->
     powers = np.arange(MOST_BLOCKS, -1, -1)
     ends = maturity * jnp.where(powers <= blocks, jnp.asarray(0.25**powers, float), 0)
     if shared.cash is not None:
-        is_due = (shared.cash.times < maturity) & (shared.cash.amounts > 0)
-        ends = jnp.sort(jnp.append(ends, jnp.where(is_due, shared.cash.times, 0)))
+        times = shared.cash.times
+        is_due = (times < maturity * (1 - same_time())) & (shared.cash.amounts > 0)
+        # A dividend stands in for an end close by, since a derivative would move them apart.
+        is_near = (abs(times[:, None] - ends[None]) < 0.1 * ends[None]) & is_due[:, None]
+        ends = jnp.where(is_near.any(axis=0) & (powers > 0), 0, ends)
+        ends = jnp.sort(jnp.append(ends, jnp.where(is_due, times, 0)))
     starts = jnp.append(0.0, ends[:-1])
     lengths, horizon = lax.stop_gradient((ends - starts, jnp.sqrt(ends * maturity)))
     is_real = lengths > same_time() * ends
