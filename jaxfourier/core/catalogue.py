@@ -26,13 +26,26 @@ class Listing(NamedTuple):
 
 MODELS = (
     Listing("Bates", "v0 kappa theta sigma rho jump_intensity jump_mean jump_std"),
+    Listing("BilateralGamma", "shape_up rate_up shape_down rate_down"),
     Listing("BlackScholes", "sigma"),
+    Listing("BNS", "v0 decay shape rate leverage"),
     Listing("CGMY", "C G M Y"),
+    Listing("CIRClock", "process y0 kappa theta sigma"),
+    Listing("ForwardVarianceHeston", "times variance kappa sigma rho hurst"),
     Listing("Heston", "v0 kappa theta sigma rho"),
+    Listing("HullWhite", "reversion sigma"),
     Listing("Kou", "sigma jump_intensity p_up eta_up eta_down"),
+    Listing("Meixner", "alpha beta delta"),
     Listing("Merton", "sigma jump_intensity jump_mean jump_std"),
     Listing("NIG", "alpha beta delta"),
     Listing("PiecewiseHeston", "v0 times kappa theta sigma rho"),
+    Listing("RoughHeston", "v0 kappa theta sigma rho hurst"),
+    Listing("SchobelZhu", "vol0 kappa theta sigma rho"),
+    Listing(
+        "SVCJ",
+        "v0 kappa theta sigma rho jump_intensity jump_mean jump_std variance_jump jump_slope",
+    ),
+    Listing("ThreeHalves", "v0 kappa theta sigma rho"),
     Listing("VarianceGamma", "sigma nu theta"),
 )
 # The command line writes it with a plus sign, not by name.

@@ -3,6 +3,7 @@
 The built-in models are known to pass, and skip all of it.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -97,16 +98,25 @@ class CheckedModel(eqx.Module):
 
     def log_cf(self, u: Array, t: Array) -> Array:
         """ln E[exp(i u X)] for X = ln(S_t / F_t) + `log_survival`, given survival."""
+        return self._adjusted(u, lambda model, u: (model.log_cf(u, t), 0.0))[0]
+
+    def log_cf_with_error(self, u: Array, t: Array, tol: Any) -> tuple[Array, Any]:
+        """The same, and the error of the model's solver."""
+        if self.is_moving and jnp.ndim(tol):
+            tol = jnp.append(tol, tol.min())
+        return self._adjusted(u, lambda model, u: model.log_cf_with_error(u, t, tol))
+
+    def _adjusted(self, u: Array, evaluate: Callable[..., Any]) -> tuple[Array, Any]:
         model, iu = self.layout.join(self.leaves), 1j * u
         drift: Array | float = 0.0
         if self.is_moving:
-            values = model.log_cf(jnp.append(jnp.ravel(u), self.checks.anchors[1]), t)
+            values, error = evaluate(model, jnp.append(jnp.ravel(u), self.checks.anchors[1]))
             values, drift = values[:-1].reshape(u.shape), _change(values[-1].real)
+            error = error[:-1].reshape(u.shape) if jnp.ndim(error) else error
         else:
-            values = model.log_cf(u, t)
-        return (
-            _finite(jnp.asarray(values, complex)) - self.checks.log_survival * (1 - iu) - drift * iu
-        )
+            values, error = evaluate(model, u)
+        values = _finite(jnp.asarray(values, complex))
+        return values - self.checks.log_survival * (1 - iu) - drift * iu, error
 
     def with_log_survival(self, value: Array) -> "CheckedModel":
         """The same model, conditioned on a chance of survival that may carry derivatives."""

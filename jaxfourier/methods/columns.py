@@ -48,6 +48,20 @@ def _scattered(count: int) -> Array:
     return shares + jnp.where(shares < 0, -0.5, 0.5)
 
 
+def product_rule(columns: Sequence[Column], first: Array, second: Array) -> Array:
+    """The derivatives of a product, from its factors'. Every part of a column must be one too."""
+    terms = []
+    for choice in itertools.product((True, False), repeat=max(map(len, columns))):
+        left, right = (
+            np.array([columns.index(tuple(itertools.compress(x, mask))) for x in columns])
+            for mask in (choice, [not taken for taken in choice])
+        )
+        # A shorter column meets each of its own choices several times.
+        shares = np.array([[2.0 ** (len(column) - len(choice))] for column in columns])
+        terms.append(first[left] * second[right] * jnp.asarray(shares, float))
+    return sum(terms[1:], terms[0])
+
+
 def partials(
     function: Callable[[dict[int, Array]], tuple[Array, Any]], columns: Sequence[Column]
 ) -> tuple[Array, Any]:

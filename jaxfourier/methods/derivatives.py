@@ -20,10 +20,12 @@ from ..runtime.layout import ravel
 from .base import Inversion
 from .chain import Chain, arrange
 from .columns import CARRY, LOG_STRIKE, MATURITY, leaf_variables
+from .costly import is_costly
 from .inversion import pull_back, row_count, solve_batchably
 from .smile import Task
 
 _MOST_COLUMNS = 8  # Beyond this many moving numbers, the adjoint is cheaper.
+_MOST_COSTLY_COLUMNS = 128  # Columns are interpolated, while the adjoint visits every node.
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -52,9 +54,8 @@ def _invert_jvp(task: Task, primals: Any, tangents: Any) -> tuple[Inversion, Inv
     ]
     variables = tuple(variable for group, _ in moving for variable in group)
     direction = ravel([step for _, step in moving])
-    has_adjoint = (
-        task.columns == ((),) and len(variables) > _MOST_COLUMNS and primals[2].log_strike.size
-    )
+    most = _MOST_COSTLY_COLUMNS if is_costly(task.model) else _MOST_COLUMNS
+    has_adjoint = task.columns == ((),) and len(variables) > most and primals[2].log_strike.size
     if not has_adjoint:
         steps.update(zip(variables, direction, strict=True))
 

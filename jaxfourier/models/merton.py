@@ -11,7 +11,8 @@ from .base import Model, parameter
 from .diffusion import kink_at_zero
 
 
-def _log_jump_cf(u: Array, mean: float, std: float) -> Array:
+def log_jump_cf(u: Array, mean: float, std: float) -> Array:
+    """ln E[exp(i u J)] for one normal jump J."""
     iu = 1j * jnp.asarray(u)
     return iu * (mean + 0.5 * std**2 * iu)
 
@@ -19,12 +20,12 @@ def _log_jump_cf(u: Array, mean: float, std: float) -> Array:
 def normal_jumps(u: Array, count: Array, mean: float, std: float) -> Array:
     """log_cf of `count` expected normal log jumps, compensated to leave the forward alone."""
     growth = fast.expm1(jnp.asarray(mean + 0.5 * std**2 + 0j)).real
-    return count * (fast.expm1(_log_jump_cf(u, mean, std)) - 1j * growth * u)
+    return count * (fast.expm1(log_jump_cf(u, mean, std)) - 1j * growth * u)
 
 
 def normal_jumps_rebound(u: Array, count: Array, mean: float, std: float) -> Array:
     """What those jumps regain if their phases line up again."""
-    jump = _log_jump_cf(u, mean, std)
+    jump = log_jump_cf(u, mean, std)
     return count * (jnp.exp(jump.real) - fast.exp(jump).real)
 
 

@@ -34,3 +34,10 @@ class Sum(Model):
         """The factors' total, if all of them declare one."""
         rebounds = [factor.rebound(u, t) for factor in self.factors]
         return None if any(rebound is None for rebound in rebounds) else sum(rebounds)  # type: ignore[arg-type]
+
+
+def factors_of(model: Model) -> list[Model]:
+    """The factors of a sum, and of any sums among them; or just the model."""
+    if isinstance(model, Sum) and type(model).log_cf is Sum.log_cf:
+        return [inner for factor in model.factors for inner in factors_of(factor)]
+    return [model]

@@ -13,7 +13,8 @@ is aliasing; stopping at some frequency is truncation. `INTEGRATE`, below, contr
 6. `wings`: for relative accuracy, far strikes repeat it all on lines near their saddle points.
 7. `answer`: the errors are compared with the tolerance.
 
-A user's formula is first looked over by `scan`. `adjoint` is the way back, for gradients.
+A costly model is first sampled on `panels`, and its `interpolant` stands in for it. A user's
+formula is looked over by `scan`. `adjoint` is the way back, for gradients.
 """
 
 from dataclasses import dataclass
@@ -27,9 +28,10 @@ from jax import Array
 
 from ...core.validation import Domain, is_traced
 from ..base import Method
+from ..costly import is_costly
 from ..schedule import Plan, Repeat
 from ..smile import Blocks, Task
-from . import adjoint, aliasing, answer, grids, period, sampling, scan, wings
+from . import adjoint, aliasing, answer, grids, panels, period, sampling, scan, wings
 from .work import Estimate, Work
 
 INTEGRATE = (
@@ -48,13 +50,10 @@ INTEGRATE = (
     ),
 )
 
-WITH_WINGS = (
-    wings.start,
-    Repeat(
-        wings.lacks_digits,
-        (Repeat(wings.lacks_line, (wings.choose_line,)), *INTEGRATE, wings.keep_better),
-    ),
-)
+
+def _with_wings(integrate: tuple[Any, ...]) -> tuple[Any, ...]:
+    choose_line = Repeat(wings.lacks_line, (wings.choose_line,))
+    return wings.start, Repeat(wings.lacks_digits, (choose_line, *integrate, wings.keep_better))
 
 
 class Auto(Method):
@@ -102,12 +101,13 @@ class Tolerances:
 
     def _plan(self, task: Task, blocks: Blocks) -> Plan:
         blank = Estimate.blank(task, blocks)
+        steps = (*panels.STEPS, *INTEGRATE) if is_costly(task.model) else INTEGRATE
         if self.rtol is None:
-            return Plan(Work(blank, blank.columns), (answer.weigh_default, *INTEGRATE), answer.read)
+            return Plan(Work(blank, blank.columns), (answer.weigh_default, *steps), answer.read)
         work = Work(
             blank, blank.columns, best=wings.Best(blank, jnp.zeros((blocks.most, 2, blocks.width)))
         )
-        return Plan(work, (answer.weigh_default, *WITH_WINGS), answer.read)
+        return Plan(work, (answer.weigh_default, *_with_wings(steps)), answer.read)
 
     def _adjoint_plan(self, task: Task, blocks: Blocks, weights: Array) -> Plan:
         return adjoint.extend(self._plan(task, blocks), weights)

@@ -14,7 +14,8 @@ from jax import Array, lax
 
 from ...kernels import elementary as fast
 from ...kernels.fusion import keep
-from ..columns import LOG_STRIKE, Column, partials
+from ..columns import LOG_STRIKE, Column, partials, product_rule
+from ..costly import Factors
 from ..smile import Smile
 from .work import Line, Tail, Work
 
@@ -35,7 +36,7 @@ class Values(NamedTuple):
     values: Array  # (columns, nodes), with exp(-iu centre) / pi included.
     factors: Array  # The same without the characteristic function.
     log_cf: Array
-    noise: Array  # The relative rounding error, in units of the precision.
+    noise: Array  # The relative error of rounding and interpolation, in units of the precision.
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,17 @@ class Integrand:
     def strike_orders(self) -> np.ndarray:
         """How often each column is differentiated by log-strike."""
         return np.array([column.count(LOG_STRIKE) for column in self.columns])
+
+    @property
+    def model_columns(self) -> list[Column]:
+        """The distinct derivatives of the model that the columns need, the value first."""
+        return list(dict.fromkeys(map(_of_model, self.columns)))
+
+    @property
+    def model_rows(self) -> np.ndarray:
+        """Each column's place among those."""
+        places = {column: at for at, column in enumerate(self.model_columns)}
+        return np.array([places[_of_model(column)] for column in self.columns])
 
     @property
     def targets(self) -> Array:
@@ -89,16 +101,38 @@ class Integrand:
 
     def relative_derivatives(self, log_of: Any) -> tuple[Array, Array]:
         """Each column's model derivative of exp(f) over exp(f), and f = log_of(model, t)."""
+        columns = list(map(_of_model, self.columns))
+        ratios, (value,) = self._relative(columns, lambda model, t: (log_of(model, t),))
+        return ratios, value
 
-        def relative(shifts: dict[int, Array]) -> tuple[Array, Array]:
-            value = log_of(*self.smile.model(shifts))
+    def _relative(self, columns: list[Column], log_of: Any) -> tuple[Array, Any]:
+        def relative(shifts: dict[int, Array]) -> tuple[Array, Any]:
+            found = log_of(*self.smile.model(shifts))
             # exp(change), where the change is zero but its derivatives are not.
-            change = value - lax.stop_gradient(value)
-            return fast.polynomial(series, change) if shifts else jnp.ones_like(value), value
+            change = found[0] - lax.stop_gradient(found[0])
+            return fast.polynomial(series, change) if shifts else jnp.ones_like(change), found
 
-        columns = [tuple(v for v in column if v != LOG_STRIKE) for column in self.columns]
         series = [1 / math.factorial(n) for n in range(max(map(len, columns)) + 1)]
         return partials(relative, columns)
+
+    def solve(self, z: Array, tol: Array) -> tuple[Array, Array]:
+        """The rows of the costly factors' interpolant, and their solvers' error."""
+        ratios, (value, error) = self._relative(
+            self.model_columns, lambda model, t: Factors.of(model).solve(z, t, tol)
+        )
+        return keep((ratios.at[0].set(value), error))
+
+    def _interpolated(self, z: Array) -> tuple[Array, Array, Array]:
+        """`relative_derivatives` of log_cf with the costly factors interpolated, and the error."""
+        rows, error = self.work.interpolant.at(z)
+        exponent = jnp.where(self.work.request.last == 0, self.work.interpolant.moments, rows[0])
+        ratios = rows.at[0].set(1)
+        if Factors.of(self.smile.model()[0]).cheap:
+            others, (rest,) = self._relative(
+                self.model_columns, lambda model, t: (Factors.of(model).rest(z, t),)
+            )
+            ratios, exponent = product_rule(self.model_columns, ratios, others), exponent + rest
+        return ratios[self.model_rows], exponent, error
 
     def sample(self, z: Array, centre: Array) -> Values:
         """Evaluate at the complex frequencies `z`, for log-strikes measured from `centre`."""
@@ -106,7 +140,12 @@ class Integrand:
         if self.work.scan is not None:
             is_sound, u = u <= self.work.scan.cutoff, jnp.minimum(u, self.work.scan.cutoff)
         z = lax.complex(u, -order)
-        ratios, exponent = self.relative_derivatives(lambda model, t: log_cf(model, z, t))
+        if self.work.interpolant is None:
+            ratios, exponent = self.relative_derivatives(lambda model, t: log_cf(model, z, t))
+            floor: Any = 2
+        else:
+            ratios, exponent, error = self._interpolated(z)
+            floor = 2 + error / fast.precision().eps
         exponent = keep(exponent - self.line.log_moment)
         # No distribution's transform exceeds its value at u = 0. NaN ends the work at once.
         level = jnp.where(exponent.real < 0.01, exponent.real, jnp.nan)
@@ -116,7 +155,7 @@ class Integrand:
         s = lax.complex(1 - order, -u)
         factors = keep(ratios * self.by_strike(keep(transform(self.smile, s)), s))
         size = modulus(exponent) + abs(u * centre) + jnp.abs(self.line.log_moment)
-        return Values(u, factors * phase[None, :], factors, exponent, 2 + size / 4)
+        return Values(u, factors * phase[None, :], factors, exponent, floor + size / 4)
 
     def by_strike(self, base: Array, s: Array) -> Array:
         """For each column, `base` times s once for each derivative in log-strike."""
@@ -175,6 +214,10 @@ class Integrand:
             np.arange(len(self.columns)) == 0, 1e4 * tol * is_density, jnp.sqrt(tol) / 100
         )
         return jnp.concatenate([error[:is_density], jnp.maximum(error - shares * mass, 0)])[:, None]
+
+
+def _of_model(column: Column) -> Column:
+    return tuple(variable for variable in column if variable != LOG_STRIKE)
 
 
 def log_cf(model: Any, z: Array, t: Array) -> Array:

@@ -13,13 +13,14 @@ from .sampling import CHECKS, Request, Samples, page_of
 from .work import Band, Grid, Line, Tail, Work
 
 
-def _orders(line: Line) -> Array:
+def probe_orders(line: Line) -> Array:
+    """The orders of the moments that are tried, downward and upward."""
     return line.origins[:, None] + jnp.array([[-1.0], [1.0]]) * line.distances
 
 
 def ask_for_moments(smile: Smile, work: Work) -> Work:
     """Begin with log_cf on the imaginary axis, where it is the logarithm of a moment."""
-    orders = _orders(Integrand(smile, work).line).ravel()
+    orders = probe_orders(Integrand(smile, work).line).ravel()
     zero, false, columns = jnp.zeros(()), jnp.array(False), jnp.zeros(len(smile.task.columns))
     grid = Grid(
         band=Band(zero, zero, zero, zero),
@@ -55,7 +56,7 @@ def choose(smile: Smile, work: Work) -> Work:
     """
     integrand = Integrand(smile, work)
     line, eps = integrand.line, precision().eps
-    orders = _orders(line)
+    orders = probe_orders(line)
     values = work.samples.log_cf.reshape(orders.shape)
     log_moment, imaginary = values.real, values.imag
 

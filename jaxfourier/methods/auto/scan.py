@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from ...kernels.elementary import precision
 from ..checks import dead_level
+from ..costly import Factors
 from ..smile import Smile
 from .integrand import Integrand, log_cf
 from .work import Work
@@ -41,6 +42,8 @@ class Scan(NamedTuple):
 
 def scan_formula(smile: Smile, work: Work) -> Work:
     """Scan the line, unless the model is built in."""
+    if work.interpolant is not None:
+        return work._replace(scan=_scan_interpolant(smile, work))
     if (checks := smile.inspection.checks) is None:
         return work
     model, line = smile.task.model.build(smile.numbers), Integrand(smile, work).line
@@ -50,6 +53,22 @@ def scan_formula(smile: Smile, work: Work) -> Work:
         return log_cf(model, lax.complex(u, jnp.full_like(u, -line.order)), smile.maturity) - offset
 
     return work._replace(scan=scan(formula))
+
+
+def _scan_interpolant(smile: Smile, work: Work) -> Scan:
+    """It ends with its panels."""
+    cutoff, line = work.interpolant.cutoff, Integrand(smile, work).line
+    if smile.inspection.checks is None:
+        return Scan(jnp.zeros(1), jnp.full(1, -jnp.inf, float), cutoff, jnp.int32(SOUND))
+    model, t = smile.model()
+
+    def formula(u: Array) -> Array:
+        z = lax.complex(jnp.minimum(u, cutoff), jnp.full_like(u, -line.order))
+        rest = Factors.of(model).rest(lax.complex(u, z.imag), t)
+        return work.interpolant.at(z)[0][0] + rest - line.log_moment
+
+    found = scan(formula)
+    return found._replace(cutoff=jnp.minimum(found.cutoff, cutoff))
 
 
 def scan(formula: Formula) -> Scan:

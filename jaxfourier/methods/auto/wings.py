@@ -4,7 +4,8 @@ There the integrand is about as small as the price, so little cancels. One line 
 the strikes within a few standard deviations of the one that it was chosen for.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from ...kernels.elementary import precision
+from ..costly import Factors
 from ..smile import Smile, block_of, choose
 from .answer import on_this_line
 from .integrand import PROBES, Integrand, central_line, log_cf
@@ -65,9 +67,20 @@ def choose_line(smile: Smile, work: Work) -> Work:
     is_call = wings.aim >= 0
     pole, outward = jnp.where(is_call, 1.0, 0.0), jnp.where(is_call, 1.0, -1.0)
     room = jnp.minimum(jnp.where(is_call, ends[1] - 1, -ends[0]), 1e7)
-    shares = jnp.asarray(_SHARES, float)
-    orders = pole + outward * room * shares
-    log_moments = log_cf(model, -1j * orders, t).real
+    # Roughly the integrand's own mass, times a few roundings.
+    finest: Any = 45 * precision().eps
+    if (factors := Factors.of(model)).costly:
+        # Fewer candidates, from a twentieth beyond the pole, and each a rough upper bound.
+        shares = jax.nn.sigmoid(jnp.linspace(-jnp.log(20 + 20 * room), 5, 64))
+        orders = pole + outward * room * shares
+        values, errors = factors.solve(-1j * orders, t, math.inf)
+        log_moments = (values + factors.rest(-1j * orders, t)).real + errors
+        log_moments = jnp.where(errors < 0.1, log_moments, jnp.inf)
+        finest = jnp.maximum(finest, smile.scheme.rtol / 1000)
+    else:
+        shares = jnp.asarray(_SHARES, float)
+        orders = pole + outward * room * shares
+        log_moments = log_cf(model, -1j * orders, t).real
     barrier = jnp.log(room * shares * (1 - shares))
     size = (1 - orders) * wings.aim + log_moments - barrier
     best = jnp.argmin(jnp.where(jnp.isfinite(size), size, jnp.inf))
@@ -75,8 +88,7 @@ def choose_line(smile: Smile, work: Work) -> Work:
     order, inward = orders[best], room * shares[best]
     onward = jnp.minimum(room - inward, 8 * (1 + inward))
     spans = jnp.where(is_call, jnp.stack([inward, onward]), jnp.stack([onward, inward]))
-    # Roughly the integrand's own mass, times a few roundings.
-    tol = 45 * precision().eps * (1 + inward) ** (sum(smile.task.payoff) - 1.0)
+    tol = finest * (1 + inward) ** (sum(smile.task.payoff) - 1.0)
     distances = spans[:, None] * jnp.asarray(_PROBE_SHARES, float)[None, :]
     line = Line(order, log_moments[best], tol, jnp.full(2, order), distances)
     return work._replace(line=line, wings=wings._replace(lacks_line=jnp.array(False), moments=ends))

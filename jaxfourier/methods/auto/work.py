@@ -123,6 +123,8 @@ class Work(NamedTuple):
     wings: Any = None
     survival: Any = None  # Each column's derivative of the chance that the price stays above 0.
     line: Line | None = None  # None for the central line, when there is no other.
+    interpolant: Any = None  # Of the costly factors, if there are any.
+    progress: Any = None
     scan: Any = None
     grid: Any = None
     request: Any = None
