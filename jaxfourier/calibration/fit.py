@@ -1,8 +1,8 @@
 """The verb `calibrate`."""
 
 import numbers
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, overload
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, overload
 
 import jax
 import numpy as np
@@ -14,10 +14,11 @@ from ..pricing.diagnosis import raise_for_bad_input
 from ..quotes import Quotes
 from ..runtime.layout import Layout
 from .objective import LOSSES, Options, pricer
+from .pieces import has_pieces, template
 from .report import NO_START, report
 from .result import Calibration
 from .search import CANDIDATES_PER_START, run, search
-from .space import Bounds, Fixed, make_space
+from .space import Bounds, Fixed, Space, make_space
 from .starts import check_class, check_independent_fields, draw_starts, given_start
 from .surface import Surface, make_surface
 
@@ -47,10 +48,12 @@ def calibrate(  # type: ignore[misc]
     """Fit a model to quotes, by default with unweighted least squares in implied vol.
 
     Args:
-        model: A model to start from, or a class, for which starts are found.
+        model: A model to start from, or a class, for which starts are found. A class with
+            pieces takes its break points from the expiries, unless `fixed` has `times`.
         quotes: One `Quotes`, or a list of them, which gives a list of results.
         fixed: Values to hold, as `{"kappa": 2.0}`, or the names of the start's values to keep.
-            A parameter of a `Sum` is named like `factors[1].sigma`.
+            A parameter of a `Sum` is named like `factors[1].sigma`. The name of an array
+            stands for all its entries, here and in `bounds`.
         bounds: Limits, as `{"rho": (-0.9, 0.0)}`, with None for an open end. They add to the
             model's own, and a start outside them is moved inside.
         weights: What multiplies each squared error: an array in the order of the quotes (a
@@ -67,7 +70,6 @@ def calibrate(  # type: ignore[misc]
     raises ValueError. It cannot be called under jit, vmap or grad.
     """
     _check_model(model)
-    space = make_space(model, fixed, bounds)
     surfaces = _surfaces(quotes, weights, _options(errors, loss, loss_scale))
     default_starts = _DEFAULT_STARTS if isinstance(model, type) else 1
     starts = default_starts if starts is None else _count("starts", starts)
@@ -75,27 +77,60 @@ def calibrate(  # type: ignore[misc]
     if not (progress is None or callable(progress)):
         raise ValueError(f"progress must be a function of (done, total), not {progress!r:.60}")
 
+    plans = [_plan(model, surface, fixed, bounds, starts) for surface in surfaces[:1]]
+    for surface in surfaces[1:]:
+        # Only break points depend on the quotes.
+        is_own = isinstance(model, type) and has_pieces(model)
+        plans.append(_plan(model, surface, fixed, bounds, starts) if is_own else plans[0])
+
+    searches = [
+        (layout, search(layout, surface, space, given, drawn, starts, max_steps))
+        for (layout, space, given, drawn), surface in zip(plans, surfaces, strict=True)
+    ]
+    rounds = starts + 2 if any(plan.drawn for plan in plans) else 1
+    outcomes = run(searches, rounds, progress or (lambda done, total: None))
+    # One hopeless surface must not cost the others: its own result says what happened.
+    if outcomes and not any(np.isfinite(outcome.cost) for outcome in outcomes):
+        layout = plans[0].layout
+        start = layout.build(outcomes[0].details.values)
+        raise_for_bad_input(start, Market(1.0), surfaces[0].quotes.contract, pricer(layout))
+        raise ValueError(NO_START)
+    fits = [
+        report(plan.layout, plan.space, surface, outcome, max_steps)
+        for plan, surface, outcome in zip(plans, surfaces, outcomes, strict=True)
+    ]
+    return fits[0] if isinstance(quotes, Quotes) else fits
+
+
+class _Plan(NamedTuple):
+    """What is searched, and from where."""
+
+    layout: Layout
+    space: Space
+    given: list[np.ndarray]
+    drawn: list[np.ndarray]
+
+
+def _plan(
+    model: Model | type[Model], surface: Surface, fixed: Fixed, bounds: Bounds, starts: int
+) -> _Plan:
+    maturity, shape = surface.quotes.maturity, model
+    if isinstance(model, type) and has_pieces(model):
+        shape = template(model, maturity, fixed)
+        fixed = (
+            {k: v for k, v in fixed.items() if k != "times"}
+            if isinstance(fixed, Mapping)
+            else fixed
+        )
+    space = make_space(shape, fixed, bounds)
     given: list[np.ndarray] = []
     drawn: list[np.ndarray] = []
     if isinstance(model, Model):
         layout, given = Layout.of(model), [given_start(model, space)]
-        for surface in surfaces[:1]:
-            check_independent_fields(model, space, given[0], np.max(surface.quotes.maturity))
+        check_independent_fields(model, space, given[0], np.max(maturity))
     if starts > len(given):
-        layout, drawn = draw_starts(model, space, CANDIDATES_PER_START * starts)
-
-    searches = [search(surface, space, given, drawn, starts, max_steps) for surface in surfaces]
-    rounds = starts + 2 if drawn else 1
-    outcomes = run(layout, searches, rounds, progress or (lambda done, total: None))
-    # One hopeless surface must not cost the others: its own result says what happened.
-    if outcomes and not any(np.isfinite(outcome.cost) for outcome in outcomes):
-        start = layout.build(outcomes[0].details.values)
-        raise_for_bad_input(start, Market(1.0), surfaces[0].quotes.contract, pricer())
-        raise ValueError(NO_START)
-    fits = [
-        report(layout, space, *pair, max_steps) for pair in zip(surfaces, outcomes, strict=True)
-    ]
-    return fits[0] if isinstance(quotes, Quotes) else fits
+        layout, drawn = draw_starts(shape, space, CANDIDATES_PER_START * starts)
+    return _Plan(layout, space, given, drawn)
 
 
 def _check_model(model: Any) -> None:

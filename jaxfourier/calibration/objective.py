@@ -1,6 +1,6 @@
 """What a calibration minimises: the residuals at a point, and their Jacobian.
 
-Quotes, weights, limits and options are all data. The search prices at full accuracy, so
+Quotes, weights, limits, options and tolerances are all data, so
 one instance of the pricer serves for the starts, the fit and the final figures.
 """
 
@@ -16,8 +16,9 @@ from ..contracts import Payoff
 from ..core.devices import on_accelerator
 from ..kernels.elementary import precision
 from ..kernels.fusion import keep, one_kernel, total
-from ..methods.auto import Auto
+from ..methods.auto import Auto, Tolerances
 from ..methods.base import Inversion
+from ..methods.costly import is_costly
 from ..methods.inversion import row_count, solve_batchably
 from ..methods.inversion import solve as price_smiles
 from ..methods.smile import Blocks, Smiles, Span, Task
@@ -26,6 +27,7 @@ from ..models.base import parts
 from ..pricing.black import black_vega
 from ..pricing.black_inverse import black_total_vol
 from ..runtime.layout import Layout, ravel
+from .pieces import regularised, structure
 from .solver import Outcome, Quadratic, Region, Stop, minimise
 from .space import Box
 
@@ -45,11 +47,13 @@ class Rows(NamedTuple):
 
 
 class Options(NamedTuple):
-    """How errors become a cost."""
+    """How errors are found, and become a cost."""
 
     in_price: Any
     loss: Any  # A position in LOSSES.
     loss_scale: Any
+    tol: Any = 0.0  # Of the pricer. The search sets both.
+    rtol: Any = 0.0
 
 
 class Problem(NamedTuple):
@@ -82,9 +86,13 @@ class Details(NamedTuple):
     jacobian: Any  # Of the residuals by the coordinates.
 
 
-def pricer() -> Auto:
-    """Full accuracy. Without `rtol`, the vols of far wings would be noise."""
-    return Auto(1e-12, rtol=1e-6) if precision().bits == 64 else Auto(1e-5, rtol=1e-3)
+def pricer(layout: Layout, is_scouting: bool = False) -> Auto:
+    """Full accuracy, unless that is costly. Without `rtol`, the vols of far wings would be noise."""
+    if precision().bits != 64:
+        return Auto(1e-5, rtol=1e-3)
+    if is_costly(layout):
+        return Auto(1e-7, rtol=1e-2) if is_scouting else Auto(1e-9, rtol=1e-4)
+    return Auto(1e-12, rtol=1e-6)
 
 
 def _soften(errors: Array, options: Options) -> tuple[Array, Array]:
@@ -98,14 +106,14 @@ def _soften(errors: Array, options: Options) -> tuple[Array, Array]:
 
 
 def _task(layout: Layout) -> Task:
-    scheme = Layout.of(pricer()._scheme())
-    columns = ((), *((variable,) for variable in range(layout.size)))
+    scheme = Layout.of(pricer(layout)._scheme())
+    columns = ((), *((variable,) for variable in structure(layout).moving.tolist()))
     return Task(layout, scheme, Payoff(), columns, on_accelerator())
 
 
 def _compare(rows: Rows, options: Options, found: Inversion, stretch: Array) -> tuple[Array, Array]:
     """Some rows' residuals, and a table of their price, vol, accuracy and Jacobian."""
-    method, price, slopes = pricer(), found.columns[0], found.columns[1:] * stretch[:, None]
+    price, slopes = found.columns[0], found.columns[1:] * stretch[:, None]
     root_time = jnp.sqrt(rows.maturity)
 
     # A price lost in its own error gives only an upper bound on the vol, and no slope.
@@ -117,7 +125,7 @@ def _compare(rows: Rows, options: Options, found: Inversion, stretch: Array) -> 
 
     errors = rows.weight * jnp.where(options.in_price, price - rows.price, vol - rows.vol)
     trusted = jnp.isfinite(vol) & (
-        error <= method.tol**0.6 * jnp.exp(jnp.maximum(rows.log_strike, 0))
+        error <= options.tol**0.6 * jnp.exp(jnp.maximum(rows.log_strike, 0))
     )
     errors = keep(jnp.where(rows.weight > 0, jnp.where(trusted, errors, jnp.nan), 0))
     residuals, softening = (part * jnp.sqrt(rows.repeats) for part in _soften(errors, options))
@@ -127,7 +135,7 @@ def _compare(rows: Rows, options: Options, found: Inversion, stretch: Array) -> 
     )
     known = jnp.isfinite(jacobian)
     accurate = (
-        (found.missed == 0) & (found.error <= method.rtol * price) & resolved & known.all(axis=0)
+        (found.missed == 0) & (found.error <= options.rtol * price) & resolved & known.all(axis=0)
     )
     return residuals, jnp.concatenate(
         [jnp.stack([price, vol, accurate]), jnp.where(known, jacobian, 0)]
@@ -138,11 +146,12 @@ def _linearise(
     layout: Layout, problem: Problem, expiries: Expiries, point: Array, table: Array
 ) -> tuple[Quadratic, Array]:
     """Price into `table`, then turn its rows into the details, a block at a time."""
-    rows, task, count = problem.rows, _task(layout), len(point)
+    rows, task, moving = problem.rows, _task(layout), structure(layout).moving
     values, stretch = jax.jvp(problem.box.values, (point,), (jnp.ones_like(point),))
+    stretch, count = stretch[moving], len(moving)
     # Outliers can draw a search to jumps of one size with no diffusion, where a pricing
     # costs a thousand ordinary ones. On a small budget those fail at once, and are avoided.
-    scheme = pricer()._scheme()
+    scheme = Tolerances(problem.options.tol, problem.options.rtol)
     most_pages = jnp.where((point == problem.start).all(), scheme.most_pages, _MOST_PAGES)
     settings = ravel(jax.tree.leaves(dataclasses.replace(scheme, most_pages=most_pages)))
 
@@ -175,7 +184,8 @@ def _linearise(
     products, table = lax.fori_loop(
         0, (expiries.rows - 1) // width + 1, add, (jnp.zeros((count + 1,) * 2), table)
     )
-    return Quadratic(products[0, 0], products[0, 1:], products[1:, 1:]), table
+    misfit = Quadratic(products[0, 0], products[0, 1:], products[1:, 1:])
+    return regularised(layout, misfit, point, problem.stop.residuals), table
 
 
 def solve(layout: Layout, problem: Problem, expiries: Expiries) -> Outcome:

@@ -15,6 +15,7 @@ from ..runtime.layout import Layout, ravel
 from ..runtime.padding import Parcel, pages, run_starts
 from ..runtime.program import Program
 from .objective import Details, Expiries, Options, Problem, Rows, solve
+from .pieces import structure
 from .solver import Outcome, Stop
 from .space import Box
 
@@ -57,10 +58,12 @@ def _solve(sizes: _Sizes, numbers: Array) -> Any:
     return jax.vmap(one)(numbers.reshape(sizes.together, -1)) if sizes.together else one(numbers)
 
 
-def _outcome(problem: Problem, figures: np.ndarray, table: np.ndarray) -> Outcome:
+def _outcome(layout: Layout, problem: Problem, figures: np.ndarray, table: np.ndarray) -> Outcome:
     (point, values), (cost, converged, steps) = figures[:-3].reshape(2, -1), figures[-3:]
     table = table[:, : len(problem.rows.vol)].copy()
-    details = Details(values, table[0], table[1], table[2] != 0, table[3:].T)
+    jacobian = np.zeros((table.shape[1], layout.size), table.dtype)
+    jacobian[:, structure(layout).moving] = table[3:].T
+    details = Details(values, table[0], table[1], table[2] != 0, jacobian)
     return Outcome(point, cost, converged != 0, int(steps), details)
 
 
@@ -89,9 +92,9 @@ def solve_all(layout: Layout, problems: Sequence[Problem]) -> list[Outcome]:
     packed = map(pack, problems, starts)
     if not together:
         return [
-            _outcome(problem, *_solve(sizes, numbers))
+            _outcome(layout, problem, *_solve(sizes, numbers))
             for problem, numbers in zip(problems, packed, strict=True)
         ]
     batch = [numbers.copy() for numbers in packed]
     found = _solve(sizes, np.concatenate(batch + batch[-1:] * (together - len(batch))))
-    return list(map(_outcome, problems, *found))
+    return list(map(functools.partial(_outcome, layout), problems, *found))

@@ -73,7 +73,7 @@ def report(
         *_parameter_notes(named(runaway), unidentified, named(bounded), spare),
         *(f"The fit presses against the constraint {rule}." for rule in tight),
         *([_ONE_EXPIRY] if np.ptp(quotes.maturity) == 0 else []),
-        *_accuracy_notes(misses, outcome),
+        *_accuracy_notes(layout, misses, outcome),
         *map(_feller_note, fellers),
     ]
     return Calibration(
@@ -176,11 +176,11 @@ def _parameter_notes(
         yield "There are no more quotes than parameters, so standard errors cannot be estimated."
 
 
-def _accuracy_notes(misses: int, outcome: Outcome) -> Iterator[str]:
+def _accuracy_notes(layout: Layout, misses: int, outcome: Outcome) -> Iterator[str]:
     if misses:
         yield (
             f"At {misses} of the quotes the model's price is too small or too hard to compute to "
-            f"{pricer().rtol:g} of itself, so its vol there is approximate or an upper bound."
+            f"{pricer(layout).rtol:g} of itself, so its vol there is approximate or an upper bound."
         )
     if outcome.point.dtype != np.float64:
         yield 'Fitted in float32. For full accuracy, set jax.config.update("jax_enable_x64", True).'

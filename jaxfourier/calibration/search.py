@@ -9,7 +9,7 @@ from ..core.devices import on_accelerator
 from ..kernels.elementary import precision
 from ..models.base import Parameter
 from ..runtime.layout import Layout
-from .objective import Problem, Rows
+from .objective import Problem, Rows, pricer
 from .programs import solve_all
 from .solver import Outcome, Stop
 from .space import Space
@@ -34,6 +34,7 @@ Search: TypeAlias = Generator[list[Problem], list[Outcome], Outcome]
 
 
 def search(
+    layout: Layout,
     surface: Surface,
     space: Space,
     given: list[np.ndarray],
@@ -47,15 +48,16 @@ def search(
     def pose(point: np.ndarray, rows: Rows, steps: int, aim: _Aim) -> Problem:
         count = rows.repeats[rows.weight > 0].sum()
         stop = Stop(steps, aim.gain, count * aim.rmse**2, count)
-        return Problem(point, stop, space.box, rows, surface.options)
+        method = pricer(layout, is_scouting=aim is not final)
+        options = surface.options._replace(tol=method.tol, rtol=method.rtol)
+        return Problem(point, stop, space.box, rows, options)
 
     finalists = given
     if drawn:
-        thin = surface.thinned()
-        priced = yield [pose(point, thin, 1, final) for point in drawn]
+        thin, rough = surface.thinned(), _Aim(*map(max, _SCOUTING, final))
+        priced = yield [pose(point, thin, 1, rough) for point in drawn]
         ranked = [outcome.point for outcome in sorted(priced, key=lambda outcome: outcome.cost)]
         steps = min(max_steps, _SCOUTING_STEPS)
-        rough = _Aim(*map(max, _SCOUTING, final))
         scouts = [pose(point, thin, steps, rough) for point in (given + ranked)[:starts]]
         scouted: list[Outcome] = []
         for group in [scouts] if on_accelerator() else [[scout] for scout in scouts]:
@@ -99,21 +101,27 @@ def _finalists(scouted: list[Outcome], space: Space) -> list[np.ndarray]:
 
 
 def run(
-    layout: Layout, searches: Sequence[Search], rounds: int, progress: Callable[[int, int], object]
+    searches: Sequence[tuple[Layout, Search]], rounds: int, progress: Callable[[int, int], object]
 ) -> list[Outcome]:
     """Drive searches of at most `rounds` rounds each, together if the device is wide."""
     found: dict[int, Outcome] = {}
     done, width = [0] * len(searches), _SURFACES_TOGETHER if on_accelerator() else 1
     total, reported = rounds * len(searches), 0
     progress(0, total)
-    for first in range(0, len(searches), width):
-        waiting = {n: next(searches[n]) for n in range(first, min(first + width, len(searches)))}
+    batches = [
+        (layout, numbers[first : first + width])
+        for layout in dict.fromkeys(layout for layout, _ in searches)
+        for numbers in [[n for n, (own, _) in enumerate(searches) if own == layout]]
+        for first in range(0, len(numbers), width)
+    ]
+    for layout, batch in batches:
+        waiting = {n: next(searches[n][1]) for n in batch}
         while waiting:
             problems = [problem for group in waiting.values() for problem in group]
             outcomes = iter(solve_all(layout, problems))
             for n, group in list(waiting.items()):
                 try:
-                    waiting[n] = searches[n].send([next(outcomes) for _ in group])
+                    waiting[n] = searches[n][1].send([next(outcomes) for _ in group])
                     advance = 1
                 except StopIteration as end:
                     found[n], advance = end.value, rounds - done[n]

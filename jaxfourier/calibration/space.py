@@ -7,6 +7,7 @@ lies a finite way off and can be reached exactly.
 
 import dataclasses
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -22,7 +23,7 @@ from ..kernels.elementary import precision
 from ..models.base import Model, Parameter, parameters
 from ..runtime.layout import is_number
 
-Fixed: TypeAlias = Mapping[str, float] | Iterable[str] | None
+Fixed: TypeAlias = Mapping[str, Any] | Iterable[str] | None
 Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
 
 # An open end is searched to this many times the typical distance from the origin.
@@ -119,7 +120,11 @@ def make_space(model: Model | type[Model], fixed: Fixed, bounds: Bounds) -> Spac
     held = _held(entries, fixed)
     if not isinstance(bounds, Mapping | None):
         raise ValueError(f"bounds must map names to (low, high), not be {bounds!r:.60}")
-    asked = {_find(entries, name): _pair(name, pair) for name, pair in (bounds or {}).items()}
+    asked = {
+        index: _pair(name, pair)
+        for name, pair in (bounds or {}).items()
+        for index in _find(entries, name)
+    }
     rows = [
         _lay_out(entry, held.get(index), asked.get(index, (-math.inf, math.inf)))
         for index, entry in enumerate(entries)
@@ -128,32 +133,47 @@ def make_space(model: Model | type[Model], fixed: Fixed, bounds: Bounds) -> Spac
     return Space(entries, Box(*table[:4]), table[4:6], table[6:].astype(bool))
 
 
-def _find(entries: list[Entry], name: str) -> int:
-    """The entry with this name, or the only one of a `Sum` whose name ends so."""
-    names = [entry.name for entry in entries]
-    if name in names:
-        return names.index(name)
-    matches = [full for full in names if full.endswith(f".{name}")]
+def _find(entries: list[Entry], name: str) -> list[int]:
+    """The entry or the whole array with this name, or the only one of a `Sum` whose name ends so."""
+    places: dict[str, list[int]] = {}
+    for index, entry in enumerate(entries):
+        for full in {entry.name, re.sub(r"\[[\d, ]+\]$", "", entry.name)}:
+            places.setdefault(full, []).append(index)
+    matches = [name] if name in places else [full for full in places if full.endswith(f".{name}")]
     if len(matches) > 1:
         raise ValueError(f"{name!r} could be {' or '.join(matches)}. Give the full name")
     if not matches:
-        raise ValueError(unknown_name("parameter", str(name), names))
-    return names.index(matches[0])
+        raise ValueError(unknown_name("parameter", str(name), (entry.name for entry in entries)))
+    return places[matches[0]]
 
 
 def _held(entries: list[Entry], fixed: Fixed) -> dict[int, float]:
+    """Break points are never fitted."""
     if not isinstance(fixed, Iterable | None):
         raise ValueError(f"fixed must map names to values, or list names, not be {fixed!r:.60}")
-    held = {}
+    held = {at: x.value for at, x in enumerate(entries) if x.declared.holds == "break points"}
     for name in [fixed] if isinstance(fixed, str) else () if fixed is None else fixed:
-        index = _find(entries, name)
-        entry = entries[index]
-        if not isinstance(fixed, Mapping) and math.isnan(entry.value):
+        places = _find(entries, name)
+        values: Any = [entries[index].value for index in places]
+        if isinstance(fixed, Mapping):
+            is_array = entries[places[0]].name.endswith("]") and not name.endswith("]")
+            values = _numbers(f"fixed {name}", fixed[name], len(places) if is_array else None)
+        elif np.isnan(values).any():
             raise ValueError(f"a class has no {name} to keep. Write fixed={{{name!r}: value}}")
-        value = fixed[name] if isinstance(fixed, Mapping) else entry.value
-        held[index] = _number(f"fixed {name}", value)
-        entry.declared.domain.check(f"fixed {name}", held[index])
+        for index, value in zip(places, values, strict=True):
+            held[index] = value
+            entries[index].declared.domain.check(f"fixed {name}", value)
     return held
+
+
+def _numbers(name: str, value: Any, count: int | None) -> list[float]:
+    """For an array of `count` entries, one number stands for them all."""
+    converted = as_floats(name, value)
+    if count is None or not np.ndim(converted):
+        return [_number(name, value)] * (count or 1)
+    if np.size(converted) != count:
+        raise ValueError(f"{name} has {np.size(converted)} values, but needs one, or all {count}")
+    return np.ravel(converted).tolist()
 
 
 def _number(name: str, value: Any) -> float:

@@ -12,6 +12,7 @@ from ..methods.tracing import UntraceableModel, explaining_tracer_errors
 from ..models.base import Model, Parameter, check, is_built_in, parameters
 from ..models.sum import Sum
 from ..runtime.layout import Layout
+from .pieces import structure
 from .space import Space
 
 _WIDENINGS = 12
@@ -88,11 +89,14 @@ def draw_starts(
     corner = np.clip(typical[0], lower, upper - width)
     unknown = np.array([entry.declared.typical is None for entry in space.entries])
     signless = np.flatnonzero([entry.declared == Parameter() for entry in space.entries])
+    followers = () if isinstance(model, type) else structure(Layout.of(model)).followers
 
     layout, points, complaint = None, [], None
     for widening in range(_WIDENINGS):
         strata = generator.permuted(np.tile(np.arange(count), (len(corner), 1)), axis=1).T
         shares = (strata + generator.uniform(0.1, 0.9, strata.shape)) / count
+        for index in followers:  # Pieces start level.
+            shares[:, index] = shares[:, index - 1]
         # Where nothing is declared, every second start looks further afield.
         wide = widening / 2 + 3.0 * np.outer(np.arange(count) % 2, unknown)
         first = np.maximum(corner - wide * (widening > 0), lower)

@@ -1,6 +1,7 @@
 """`jaxfourier calibrate`."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -26,7 +27,8 @@ def calibrate(
         flag(
             MODEL,
             "NAME",
-            "One of the models below, or a sum such as heston+kou. The default is heston.",
+            "One of the models below, a sum such as heston+kou, or a clock such as cir-clock:nig. "
+            "The default is heston.",
             "--model",
             "-m",
         ),
@@ -100,8 +102,9 @@ def calibrate(
     )
     with progress("Calibrating") as advance:
         use_doubles()
-        start, defaults = _start(model, param, model_file, settings["fixed"])
+        start_for = _start(model, param, model_file, settings["fixed"])
         found = quotes.read(file, reading)
+        start, defaults = start_for(found.maturity)
         try:
             fit = jf.calibrate(start, found, **(defaults | settings), progress=advance)
         except ValueError as error:
@@ -118,17 +121,21 @@ def calibrate(
 
 def _start(
     name: str | None, param: list[str] | None, path: Path | None, fixed: dict[str, float]
-) -> tuple[Any, dict[str, int]]:
-    """A model or a class for `calibrate`, and any options that go with it."""
+) -> Callable[[Any], tuple[Any, dict[str, int]]]:
+    """From the quotes' maturities to a model or a class for `calibrate`, and its options."""
     from . import models
 
-    values = parsing.named_numbers("--param", param)
+    values = models.values_of("--param", param)
     if path is not None:
-        return models.changed(models.load(path, name)[0], values), {}
+        start = models.changed(models.load(path, name)[0], values)
+        return lambda _: (start, {})
     kinds = models.kinds_of("heston" if name is None else name)
     if values:
-        return models.build(kinds, fixed | values), {}
-    return (models.typical(kinds), {"starts": _STARTS_FOR_A_SUM}) if kinds[1:] else (kinds[0], {})
+        start = models.build(kinds, fixed | values)
+        return lambda _: (start, {})
+    if kinds[1:] or kinds[0].process:
+        return lambda maturity: (models.typical(kinds, maturity), {"starts": _STARTS_FOR_A_SUM})
+    return lambda _: (kinds[0].model, {})
 
 
 def _bounds(texts: list[str] | None) -> dict[str, tuple[float | None, ...]]:

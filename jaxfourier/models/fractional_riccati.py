@@ -90,7 +90,7 @@ def _solve(equation: Equation, stretch: Array, level: int, coarse: _Solution | N
         values = fast.scale(coarse.slope[: len(old.x)], per_lane(1 / old.envelope, stretch))
         values = contract(jnp.asarray(cardinals(old.x, nodes.x), float)[..., None], values[:, None])
         refined = contract(matrix, keep(fast.scale(values, envelope))[:, None])
-        is_known = coarse.doubt < jnp.inf
+        is_known = coarse.doubt < 2e-3
         start = jnp.where(is_known, refined, start)
         # Newton's error need only be well below what the nodes will leave.
         goal = jnp.where(is_known, jnp.minimum(0.01 * coarse.doubt**2, 1e-9), 0)
@@ -108,7 +108,7 @@ def _solve(equation: Equation, stretch: Array, level: int, coarse: _Solution | N
     # short of the last node. The factors are several times the largest that were measured.
     weight = mass * (0.02 / count**2 + 0.01 * share) + reach * (0.04 / count)
     errors = weight * (share * size)[:, None] + _size(found) * unsettled
-    is_sound = (share < 0.3) & (unsettled < 1e-3)
+    is_sound = unsettled < 1e-3
     errors = jnp.where(is_sound, errors, jnp.inf + 0 * _size(equation.b + equation.g))
     padded = jnp.pad(slope, ((0, NODE_COUNTS[-1] - count), (0, 0)))
     doubt = jnp.where(is_sound, share * (0.02 / count**2 + 0.01 * share), jnp.inf)
@@ -145,7 +145,9 @@ def _newton(equation: Equation, matrix: Array, start: Array, goal: Array) -> _It
     b, g = equation.b, equation.g
 
     def is_open(state: _Iterate) -> Array:
-        return (goal < state.unsettled) & (state.unsettled < 1e6) & (state.steps < _MOST_STEPS)
+        # Beyond an explosion there is no solution to find. More nodes have more patience.
+        is_lost = (state.steps >= len(matrix) // 2) & (state.change > 0.02)
+        return (goal < state.unsettled) & ~is_lost & (state.steps < _MOST_STEPS)
 
     def invert_and_step(outer: _Iterate) -> _Iterate:
         damping = b + 2 * g * outer.f

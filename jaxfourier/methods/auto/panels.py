@@ -26,7 +26,8 @@ from .work import Work
 _MOMENTS, _DECAY, _PANEL, _DONE = range(4)
 _LADDER = np.concatenate([[0], 0.5 * 2.0 ** np.arange(20), 2.0**18 * 7.0 ** np.arange(1, 12)])
 _HIGHEST = np.cos(np.outer(np.arccos(2 * NODES - 1), np.arange(TILE - 4, TILE))) * (2 / TILE)
-_WIDEST = 6.0
+# The next coefficient is the error. The earlier ones count in case the last vanish by chance.
+_SHARES = np.array([0.1, 0.2, 0.5, 1.0])
 _MOST_LEEWAY = 300.0  # Beyond it, unevenness in the solver's error would spoil the whole panel.
 
 
@@ -39,6 +40,7 @@ class Progress(NamedTuple):
     weights: (
         Array  # For each column, what an error in the interpolant costs, per unit of frequency.
     )
+    alive: Array  # A frequency up to which a solver must not give up.
     leeway: Array  # How much more the solver may err, where the function is small.
 
 
@@ -54,7 +56,9 @@ def start(smile: Smile, work: Work) -> Work:
         moments=jnp.zeros(TILE, complex),
     )
     weights = jnp.zeros((len(smile.task.columns), TILE))
-    progress = Progress(jnp.int32(_MOMENTS), jnp.int32(0), zero + _WIDEST, weights, jnp.ones(TILE))
+    # What one panel usually spans at this tolerance.
+    width = 5.6 * (-23 / jnp.log(Integrand(smile, work).line.tol)) ** 1.5
+    progress = Progress(jnp.int32(_MOMENTS), jnp.int32(0), width, weights, zero - 1, jnp.ones(TILE))
     return work._replace(interpolant=blank, progress=progress)
 
 
@@ -76,7 +80,9 @@ def sample(smile: Smile, work: Work) -> Work:
     cost = (work.progress.weights[:, :-1] * jnp.diff(cells)).sum(axis=1)
     leeway = jnp.where(_LADDER[:, None] <= u, work.progress.leeway[:, None], 1).max(axis=0)
     allowed = leeway * (integrand.targets / cost).min()
-    tol = keep(jnp.where(stage == _PANEL, allowed * modulus(divisor(z)), jnp.inf))
+    # A rough look takes any solution, and insists on one only where the function must be alive.
+    rough = jnp.where((stage == _DECAY) & (u <= work.progress.alive), fast.precision().max, jnp.inf)
+    tol = keep(jnp.where(stage == _PANEL, allowed * modulus(divisor(z)), rough))
     rows, error = integrand.solve(z, tol)
 
     updates: Any = (
@@ -112,7 +118,9 @@ def _after_moments(integrand: Integrand, log_cf: Array, error: Array) -> tuple[A
     distances = abs(probe_orders(line) - line.order)
     reach = jnp.where(jnp.arange(PROBES) < sound[:, None], distances, 0).max(axis=1)
     # A user's formula may give anything beyond its moments, and need not vanish at the poles.
-    scale = jnp.maximum(reach.min(), 0.5) if integrand.smile.inspection.checks is None else 0.5
+    scale = (
+        jnp.maximum(1.15 * reach.min(), 0.5) if integrand.smile.inspection.checks is None else 0.5
+    )
     moments = jnp.where(is_sound, log_cf, jnp.nan)
     interpolant = work.interpolant._replace(scale=jnp.asarray(scale, float), moments=moments)
     return interpolant, work.progress._replace(stage=jnp.int32(_DECAY))
@@ -121,7 +129,7 @@ def _after_moments(integrand: Integrand, log_cf: Array, error: Array) -> tuple[A
 def _after_decay(integrand: Integrand, z: Array, rows: Array, error: Array) -> tuple[Any, Any]:
     work, (model, t), u, index = integrand.work, integrand.smile.model(), z.real, jnp.arange(TILE)
     level = rows[0].real - rows[0, 0].real
-    is_sound = (level < 0.01) & (error < 0.1 * (1 + modulus(rows[0])))
+    is_sound = (level < 0.01) & (error < 0.3 * (1 + modulus(rows[0])))
     end = jnp.where(is_sound, TILE, index).min() - 1
     for factor in Factors.of(model).costly:
         level += 0.0 if (rebound := factor.rebound(z, t)) is None else rebound
@@ -142,11 +150,15 @@ def _after_decay(integrand: Integrand, z: Array, rows: Array, error: Array) -> t
         jnp.exp(-0.7 * lax.cummax(jnp.where(index <= end, level, -jnp.inf), reverse=True)),
         _MOST_LEEWAY,
     )
-    scale = jnp.minimum(work.interpolant.scale, cutoff)
-    return (
-        work.interpolant._replace(scale=scale, cutoff=cutoff),
-        work.progress._replace(stage=jnp.int32(_PANEL), weights=weights, leeway=leeway),
+    again = (last >= end) & (work.progress.alive < 0) & jnp.isinf(error[end + 1])
+    progress = work.progress._replace(
+        stage=jnp.int32(jnp.where(again, _DECAY, _PANEL)),
+        weights=weights,
+        alive=1000 * u[last],
+        leeway=leeway,
     )
+    scale = jnp.where(again, work.interpolant.scale, jnp.minimum(work.interpolant.scale, cutoff))
+    return work.interpolant._replace(scale=scale, cutoff=cutoff), progress
 
 
 def _after_panel(
@@ -161,14 +173,15 @@ def _after_panel(
     old, progress, row = integrand.work.interpolant, integrand.work.progress, integrand.model_rows
     values = keep((rows * fast.reciprocal(divisors)).T)
     highest = contract(jnp.asarray(_HIGHEST, float)[..., None], values[:, None])
-    tail, size = modulus(highest).sum(axis=0), modulus(values).max(axis=0)
+    tail, size = (modulus(highest) * _SHARES[:, None]).sum(axis=0), modulus(values).max(axis=0)
     # The smooth part of the solver's error stays where it is. The rest shows in the tail.
     solver = error / abs(divisors)
     stubborn = jnp.where(error > tol, solver, 0).max()
 
     # A narrower panel removes neither rounding nor the solver's error.
     is_noise = tail <= 16 * fast.precision().eps * size + stubborn * size / size[0] / 4
-    is_costly = (tail[row] * cost > integrand.targets) & ~is_noise[row]
+    share = (span.high - span.low) / jnp.arcsinh(old.cutoff / old.scale)
+    is_costly = (tail[row] * cost > 4 * share * integrand.targets) & ~is_noise[row]
     accepted = ~is_costly.any() | span.is_narrowest
     # A derivative that keeps under half the digits is no number. The value's error is counted.
     is_lost = tail > jnp.sqrt(integrand.smile.scheme.tol) * jnp.maximum(size, 1 / cost[0])

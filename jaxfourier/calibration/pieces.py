@@ -1,0 +1,82 @@
+"""Fitting models with pieces: where their break points go, and what keeps their steps regular."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..models.base import Model, parameters
+from ..runtime.layout import Layout
+from .solver import Quadratic
+from .space import entries_of
+
+_MOST_VALUES = 48  # In all of a model's pieces. Each is a column of the Jacobian.
+# A step by a factor of e costs as much as this many average quotes, out of at most so many:
+# on a larger chain, neighbouring quotes err together.
+_STEP_COST, _MOST_INDEPENDENT = 2.0, 500
+
+
+def has_pieces(kind: type[Model]) -> bool:
+    """Whether the class has break points."""
+    return any(declared.ndim for declared in parameters(kind).values())
+
+
+def break_points(kind: type[Model], maturity: np.ndarray) -> np.ndarray:
+    """Every expiry but the last, or an even choice of them if that makes too many values."""
+    arrays = sum(declared.holds == "pieces" for declared in parameters(kind).values())
+    expiries = np.unique(maturity)
+    count = min(len(expiries), _MOST_VALUES // arrays)
+    return expiries[len(expiries) * np.arange(1, count) // count - 1]
+
+
+def template(kind: type[Model], maturity: np.ndarray, fixed: Any) -> Model:
+    """A model with break points, the caller's if it fixes them, and NaN for every other number."""
+    is_given = isinstance(fixed, Mapping) and "times" in fixed
+    times = fixed["times"] if is_given else break_points(kind, maturity)
+    typical = {name: np.mean(x.typical) for name, x in parameters(kind).items() if x.typical}
+    model = kind(times=times, **typical)  # type: ignore[call-arg]
+    values = [x.value if x.declared.holds == "break points" else np.nan for x in entries_of(model)]
+    return Layout.of(model).build(np.array(values))
+
+
+class Structure(NamedTuple):
+    """Places among a model's numbers."""
+
+    moving: np.ndarray  # All but the break points.
+    followers: np.ndarray  # The pieces that come after another of the same field.
+
+
+@functools.lru_cache(maxsize=64)
+def structure(layout: Layout) -> Structure:
+    """Of the models with this layout."""
+    entries = entries_of(layout.build(np.zeros(layout.size)))
+    return Structure(
+        np.flatnonzero([entry.declared.holds != "break points" for entry in entries]),
+        np.flatnonzero([x.declared.holds == "pieces" and x.name[-3:] != "[0]" for x in entries]),
+    )
+
+
+def regularised(layout: Layout, misfit: Quadratic, point: Array, quotes: Array) -> Quadratic:
+    """The cost of all the numbers, from the misfit by those that move.
+
+    Steps between pieces multiply the misfit rather than add to it. So they count in proportion
+    to the noise in the quotes, and an exact fit stays exact.
+    """
+    moving, followers = structure(layout)
+    if len(moving) == layout.size:
+        return misfit
+    gradient = jnp.zeros(layout.size).at[moving].set(misfit.gradient)
+    hessian = jnp.zeros((layout.size,) * 2).at[np.ix_(moving, moving)].set(misfit.hessian)
+    differences = np.eye(layout.size)[followers] - np.eye(layout.size)[followers - 1]
+    weight = _STEP_COST / jnp.minimum(quotes, _MOST_INDEPENDENT)
+    bend = weight * jnp.asarray(differences.T @ differences, float)
+    pull = (bend * point).sum(axis=1)
+    factor = 1 + (pull * point).sum()
+    return Quadratic(
+        factor * misfit.cost,
+        factor * gradient + misfit.cost * pull,
+        factor * hessian + misfit.cost * bend,
+    )
