@@ -87,7 +87,7 @@ class Details(NamedTuple):
 
 
 def pricer(layout: Layout, is_scouting: bool = False) -> Auto:
-    """Full accuracy, unless that is costly. Without `rtol`, the vols of far wings would be noise."""
+    """Full accuracy, unless that is costly. Without `rtol`, far wings' vols would be noise."""
     if precision().bits != 64:
         return Auto(1e-5, rtol=1e-3)
     if is_costly(layout):

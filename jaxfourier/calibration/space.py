@@ -134,7 +134,7 @@ def make_space(model: Model | type[Model], fixed: Fixed, bounds: Bounds) -> Spac
 
 
 def _find(entries: list[Entry], name: str) -> list[int]:
-    """The entry or the whole array with this name, or the only one of a `Sum` whose name ends so."""
+    """The entry or whole array with this name, or the only one in a `Sum` whose name ends so."""
     places: dict[str, list[int]] = {}
     for index, entry in enumerate(entries):
         for full in {entry.name, re.sub(r"\[[\d, ]+\]$", "", entry.name)}:
@@ -197,7 +197,7 @@ def _pair(name: str, pair: Any) -> tuple[float, float]:
 
 def _coordinates(entry: Entry) -> tuple[float, float, tuple[float, float]]:
     """An entry's origin and scale, and where its starts are drawn."""
-    domain, typical = entry.declared
+    domain, typical, _ = entry.declared
     ends = [end for end in (domain.minimum, domain.maximum) if math.isfinite(end)]
     if len(ends) == 2:
         middle, width = sum(ends) / 2, ends[1] - ends[0]

@@ -19,10 +19,11 @@ from .fusion import keep
 from .lanes import contract
 
 STRETCHES = np.array([0.6, 1.4, 2.3, 3.3, 4.5, 6.0, 7.8, 10.0])
-# A steeper envelope suits the functions better, but magnifies rounding in the layer.
-_RATES = STRETCHES + np.minimum(STRETCHES, 3.5)
+# A rate of 2 c suits the functions best. Over a long stretch it magnifies rounding in the layer,
+# and near order 1 it turns the matrix's eigenvalues into the left half-plane.
+_RATES = STRETCHES + np.array([0.6, 1.4, 2.3, 3.3, 3.5, 3.0, 1.5, 0.0])
 # For orders from 1/2 to 1 the matrices are Chebyshev series in log2(order), exact to rounding.
-_ORDER_TERMS = 12
+_ORDER_TERMS = 20
 
 
 class Basis(NamedTuple):

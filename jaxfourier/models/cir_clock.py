@@ -4,10 +4,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..core.validation import Numbers
-from .base import LevyModel, Model, parameter
-from .merton import Merton
+from .base import Model, parameter
+from .dynamics import decompose
 from .riccati import explosion_time, finite_moments, riccati
-from .sum import factors_of
 
 
 class CIRClock(Model):
@@ -25,12 +24,12 @@ class CIRClock(Model):
     sigma: float = parameter(0.0, typical=(0.5, 3.0))
 
     def __check_init__(self) -> None:
-        for factor in factors_of(self.process):
-            if not isinstance(factor, LevyModel) and type(factor) is not Merton:
-                raise ValueError(
-                    f"CIRClock process = {factor!r:.60} is not valid: it must be a Levy model, "
-                    "which is a LevyModel, Merton, or a Sum of them"
-                )
+        dynamics = decompose(self.process) if isinstance(self.process, Model) else None
+        if dynamics is None or dynamics.variances or dynamics.others:
+            raise ValueError(
+                f"CIRClock process = {self.process!r:.60} is not valid: it must be a Levy model, "
+                "which is a LevyModel, Merton, or a Sum of them"
+            )
 
     def log_cf(self, u: Array, t: Array) -> Array:
         """The clock's Laplace transform at the process's exponent."""

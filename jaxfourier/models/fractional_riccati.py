@@ -23,7 +23,7 @@ from ..kernels.fractional import per_lane
 from ..kernels.fusion import keep
 from ..kernels.lanes import contract, rough_inverse
 
-NODE_COUNTS = (12, 24, 40, 72)
+NODE_COUNTS = (12, 24, 36, 64)
 _MOST_STEPS = 24
 _SLOW = 0.1  # A step that leaves more than this share of the error calls for a new inverse.
 
@@ -89,9 +89,9 @@ def _solve(equation: Equation, stretch: Array, level: int, coarse: _Solution | N
         old = fractional.basis(NODE_COUNTS[level - 1])
         values = fast.scale(coarse.slope[: len(old.x)], per_lane(1 / old.envelope, stretch))
         values = contract(jnp.asarray(cardinals(old.x, nodes.x), float)[..., None], values[:, None])
-        refined = contract(matrix, keep(fast.scale(values, envelope))[:, None])
+        inherited = keep(fast.scale(values, envelope))
         is_known = coarse.doubt < 2e-3
-        start = jnp.where(is_known, refined, start)
+        start = jnp.where(is_known, contract(matrix, inherited[:, None]), start)
         # Newton's error need only be well below what the nodes will leave.
         goal = jnp.where(is_known, jnp.minimum(0.01 * coarse.doubt**2, 1e-9), 0)
     last = _newton(equation, matrix, start, jnp.maximum(goal, 4 * eps))
@@ -110,13 +110,18 @@ def _solve(equation: Equation, stretch: Array, level: int, coarse: _Solution | N
     errors = weight * (share * size)[:, None] + _size(found) * unsettled
     is_sound = unsettled < 1e-3
     errors = jnp.where(is_sound, errors, jnp.inf + 0 * _size(equation.b + equation.g))
-    padded = jnp.pad(slope, ((0, NODE_COUNTS[-1] - count), (0, 0)))
     doubt = jnp.where(is_sound, share * (0.02 / count**2 + 0.01 * share), jnp.inf)
-    return _Solution(jnp.int32(level), padded, doubt, found, errors, eps * mass * size[:, None])
+    fine = _Solution(jnp.int32(level), slope, doubt, found, errors, 2 * eps * mass * size[:, None])
+    if coarse is not None:
+        # Rarely, a small pivot spoils a lane that fewer nodes had solved.
+        kept = coarse._replace(level=fine.level, slope=inherited)
+        lanes = (jnp.where(is_sound, *pair) for pair in zip(fine[1:], kept[1:], strict=True))
+        fine = _Solution(fine.level, *lanes)
+    return fine._replace(slope=jnp.pad(fine.slope, ((0, NODE_COUNTS[-1] - count), (0, 0))))
 
 
 def _one_implicit_step(equation: Equation, z: Array) -> Array:
-    """f, if F were constant up to each node. A poorer start finds the wrong root as rho nears -1."""
+    """f, if F were constant up to each node. Poorer starts find wrong roots as rho nears -1."""
     step = z * jnp.exp(-gammaln(1 + equation.order))
     linear, g = 1 + fast.scale(equation.b, step), equation.g
     # Where f grows faster and faster, that step explodes too soon. Newton does well from below.

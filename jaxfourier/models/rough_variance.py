@@ -46,7 +46,7 @@ class RoughVariance(Model):
         return _solve(self, u, t, tol)
 
     def moment_range(self, t: Array) -> tuple[Array, Array]:
-        """The orders at which the solution is seen not to explode: a little inside the true ends."""
+        """The orders at which the solver finds no explosion: a little inside the true ends."""
         model, t = lax.stop_gradient((self, t))
         poles, sides = jnp.array([[0.0], [1.0]]), jnp.array([[-1.0], [1.0]])
 

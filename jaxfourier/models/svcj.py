@@ -65,5 +65,7 @@ class SVCJ(Model):
     def rebound(self, u: Array, t: Array) -> Array:
         """The jumps' term can swing from minus its modulus to plus it."""
         size = jnp.exp(log_jump_cf(u, self.jump_mean, self.jump_std).real)
-        k = 1 - 1j * self.variance_jump * self.jump_slope * u
-        return 2 * self.jump_intensity * t * size * lax.rsqrt(fast.squared_modulus(k))
+        p = -jnp.imag(u)
+        of_v = jnp.maximum(moment_coefficient(p, self.kappa, self.sigma, self.rho, t), 0)
+        room = 1 - self.variance_jump * (self.jump_slope * p + of_v)
+        return 2 * self.jump_intensity * t * size / room

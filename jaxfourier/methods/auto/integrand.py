@@ -191,6 +191,9 @@ class Integrand:
         if self.work.scan is not None:
             limit = jnp.minimum(limit, self.work.scan.cutoff)
         bounds = 2 * limit * factors * jnp.exp(level + rebound)[None, :]
+        if self.work.interpolant is not None:
+            # No later tile will look closer to the cutoff than this one's last node does.
+            bounds = jnp.where(self.is_cut(limit), bounds[:, -1:], bounds)
         if any(self.columns):
             # A derivative's integrand may be tiny, and yet level for a very long way.
             is_level = factors[:, -1:] > 0.99 * modulus(samples.factors[:, -16:-15])

@@ -40,7 +40,7 @@ class Progress(NamedTuple):
     weights: (
         Array  # For each column, what an error in the interpolant costs, per unit of frequency.
     )
-    alive: Array  # A frequency up to which a solver must not give up.
+    alive: Array  # A frequency up to which a second rough look must be right within a factor of e.
     leeway: Array  # How much more the solver may err, where the function is small.
 
 
@@ -80,8 +80,8 @@ def sample(smile: Smile, work: Work) -> Work:
     cost = (work.progress.weights[:, :-1] * jnp.diff(cells)).sum(axis=1)
     leeway = jnp.where(_LADDER[:, None] <= u, work.progress.leeway[:, None], 1).max(axis=0)
     allowed = leeway * (integrand.targets / cost).min()
-    # A rough look takes any solution, and insists on one only where the function must be alive.
-    rough = jnp.where((stage == _DECAY) & (u <= work.progress.alive), fast.precision().max, jnp.inf)
+    # A rough look takes any solution, unless one has failed before the function died.
+    rough = jnp.where((stage == _DECAY) & (u <= work.progress.alive), 1.0, jnp.inf)
     tol = keep(jnp.where(stage == _PANEL, allowed * modulus(divisor(z)), rough))
     rows, error = integrand.solve(z, tol)
 
@@ -129,7 +129,7 @@ def _after_moments(integrand: Integrand, log_cf: Array, error: Array) -> tuple[A
 def _after_decay(integrand: Integrand, z: Array, rows: Array, error: Array) -> tuple[Any, Any]:
     work, (model, t), u, index = integrand.work, integrand.smile.model(), z.real, jnp.arange(TILE)
     level = rows[0].real - rows[0, 0].real
-    is_sound = (level < 0.01) & (error < 0.3 * (1 + modulus(rows[0])))
+    is_sound = (level < 0.01) & (error <= 1 - 0.3 * level)
     end = jnp.where(is_sound, TILE, index).min() - 1
     for factor in Factors.of(model).costly:
         level += 0.0 if (rebound := factor.rebound(z, t)) is None else rebound
@@ -150,10 +150,10 @@ def _after_decay(integrand: Integrand, z: Array, rows: Array, error: Array) -> t
         jnp.exp(-0.7 * lax.cummax(jnp.where(index <= end, level, -jnp.inf), reverse=True)),
         _MOST_LEEWAY,
     )
-    again = (last >= end) & (work.progress.alive < 0) & jnp.isinf(error[end + 1])
+    again = (last >= end) & (work.progress.alive < 0) & (error[end + 1] > 1)
     progress = work.progress._replace(
         stage=jnp.int32(jnp.where(again, _DECAY, _PANEL)),
-        weights=weights,
+        weights=jnp.broadcast_to(weights, work.progress.weights.shape),
         alive=1000 * u[last],
         leeway=leeway,
     )
