@@ -27,6 +27,7 @@ CANDIDATES_PER_START = 3
 _SCOUTING, _FINAL, _FINAL_FLOAT32 = _Aim(1e-4, 1e-4), _Aim(1e-7, 1e-7), _Aim(1e-5, 1e-3)
 _SCOUTING_STEPS = 40
 _FINALISTS = 2
+_RETREATS = (0.1, 0.3, 1.0)
 _SURFACES_TOGETHER = 64
 
 Search: TypeAlias = Generator[list[Problem], list[Outcome], Outcome]
@@ -66,6 +67,11 @@ def search(
                 break
         finalists = _finalists(scouted, space)
     finished = yield [pose(point, surface.rows, max_steps, final) for point in finalists]
+    # Expiries that the scouts did not see may be too hard there, so go back towards a start.
+    for share in _RETREATS if drawn else ():
+        if not any(np.isfinite(outcome.cost) for outcome in finished):
+            point = finalists[0] + share * (scouts[0].start - finalists[0])
+            finished = yield [pose(point, surface.rows, max_steps, final)]
     return _ranked(finished, space)[0]
 
 
@@ -122,7 +128,7 @@ def run(
             for n, group in list(waiting.items()):
                 try:
                     waiting[n] = searches[n][1].send([next(outcomes) for _ in group])
-                    advance = 1
+                    advance = min(1, rounds - 1 - done[n])
                 except StopIteration as end:
                     found[n], advance = end.value, rounds - done[n]
                     del waiting[n]

@@ -18,7 +18,7 @@ class HullWhite(Model):
     """A short rate with dr = (drift(t) - reversion r) dt + sigma dW that fits the market's curve.
 
     Use it in a `Sum`, whose other factors it is independent of. Under the measure of the bond
-    that pays at maturity, it adds that bond's variance to the forward's. See Hull and White (1990).
+    that pays at maturity, it adds that bond's variance to the forward's.
     """
 
     reversion: float = parameter(0.0, typical=(0.02, 0.5))

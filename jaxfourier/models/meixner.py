@@ -15,7 +15,7 @@ class Meixner(LevyModel):
     """The exponent is 2 delta ln(cos(beta / 2) / cosh((alpha u - i beta) / 2)).
 
     `alpha` is the scale of the jumps, `beta` their asymmetry, and `delta` their activity a year.
-    The forward is finite only if alpha + beta < pi. See Schoutens (2002).
+    The forward is finite only if alpha + beta < pi. See Schoutens and Teugels (1998).
     """
 
     alpha: float = parameter(0.0, strict=True, typical=(0.1, 0.7))

@@ -111,7 +111,7 @@ def _taylor_table(ndim: int, order: int = 7) -> list[np.ndarray]:
     return [row[: order + 1 - 2 * j] for j, row in enumerate(table)]
 
 
-def explosion_time(source: Array, speed: Array, curvature: Numbers) -> Array:
+def explosion_time(source: Array, speed: Numbers, curvature: Numbers) -> Array:
     """When the real solution from 0 becomes infinite (Andersen and Piterbarg)."""
     product = 4 * source * curvature
     root = jnp.sqrt(abs(speed**2 - product)) + 1e-18

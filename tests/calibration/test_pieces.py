@@ -6,8 +6,11 @@ import pytest
 
 import jaxfourier as jf
 from jaxfourier.calibration import pieces
-from jaxfourier.calibration.solver import Quadratic
+from jaxfourier.calibration.objective import Details, Options
+from jaxfourier.calibration.search import search
+from jaxfourier.calibration.solver import Outcome, Quadratic
 from jaxfourier.calibration.space import make_space
+from jaxfourier.calibration.surface import make_surface
 from jaxfourier.runtime.layout import Layout
 
 from ..cases import HESTON, MARKET
@@ -75,3 +78,27 @@ def test_a_forward_variance_curve_is_recovered_from_the_class():
     assert fit.rmse < 1e-4
     np.testing.assert_allclose(fit.model.variance, truth.variance, rtol=1e-3)
     assert fit.model.hurst == pytest.approx(0.12, abs=1e-3)
+
+
+def test_a_scouted_point_that_fails_on_all_quotes_is_moved_towards_its_start():
+    strike, maturity = np.linspace(80, 120, 30), np.linspace(0.1, 2, 20)[:, None]
+    quotes = jf.Quotes(strike, maturity, implied_vol=np.full((20, 30), 0.2), market=MARKET)
+    surface, space = (
+        make_surface(quotes, None, Options(0, 0, 1)),
+        make_space(jf.BlackScholes, None, None),
+    )
+    steps = search(Layout.of(jf.BlackScholes(0.2)), surface, space, [], [np.zeros(1)], 1, 9)
+
+    def solve(problem):
+        is_scout = len(problem.rows.vol) < 600 and problem.stop.steps > 1
+        point = np.ones(1) if is_scout else problem.start
+        cost = np.inf if point > 0.8 and not is_scout else 1.0
+        return Outcome(point, cost, True, 1, Details(point, *[None] * 4))
+
+    def drive(problems):
+        while True:
+            problems = steps.send(list(map(solve, problems)))
+
+    with pytest.raises(StopIteration) as end:
+        drive(next(steps))
+    assert (end.value.value.cost, *end.value.value.point) == (1, pytest.approx(0.7))

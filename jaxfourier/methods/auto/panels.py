@@ -76,6 +76,7 @@ def sample(smile: Smile, work: Work) -> Work:
     on_line = lax.complex(u, jnp.full_like(u, -integrand.line.order))
     z = keep(jnp.where(stage == _MOMENTS, -1j * probe_orders(integrand.line).ravel(), on_line))
 
+    # What a unit of error on this panel costs each column, and so what the solver may leave.
     cells = jnp.clip(jnp.asarray(_LADDER, float), *(old.scale * jnp.sinh(jnp.stack(span[:2]))))
     cost = (work.progress.weights[:, :-1] * jnp.diff(cells)).sum(axis=1)
     leeway = jnp.where(_LADDER[:, None] <= u, work.progress.leeway[:, None], 1).max(axis=0)
@@ -112,21 +113,22 @@ def _next_span(old: Interpolant, progress: Progress) -> _Span:
 
 
 def _after_moments(integrand: Integrand, log_cf: Array, error: Array) -> tuple[Any, Any]:
+    """Panels converge best if the scale is the distance to the nearest singularity."""
     work, line = integrand.work, integrand.line
     is_sound = error <= 1e-3 * modulus(log_cf)
     sound = jnp.where(is_sound.reshape(2, PROBES), PROBES, jnp.arange(PROBES)).min(axis=1)
     distances = abs(probe_orders(line) - line.order)
     reach = jnp.where(jnp.arange(PROBES) < sound[:, None], distances, 0).max(axis=1)
     # A user's formula may give anything beyond its moments, and need not vanish at the poles.
-    scale = (
-        jnp.maximum(1.15 * reach.min(), 0.5) if integrand.smile.inspection.checks is None else 0.5
-    )
+    is_trusted = integrand.smile.inspection.checks is None
+    scale = jnp.maximum(1.15 * reach.min() * is_trusted, 0.5)
     moments = jnp.where(is_sound, log_cf, jnp.nan)
-    interpolant = work.interpolant._replace(scale=jnp.asarray(scale, float), moments=moments)
+    interpolant = work.interpolant._replace(scale=scale, moments=moments)
     return interpolant, work.progress._replace(stage=jnp.int32(_DECAY))
 
 
 def _after_decay(integrand: Integrand, z: Array, rows: Array, error: Array) -> tuple[Any, Any]:
+    """Put the cutoff where every column's integral has ended, or else where the model fails."""
     work, (model, t), u, index = integrand.work, integrand.smile.model(), z.real, jnp.arange(TILE)
     level = rows[0].real - rows[0, 0].real
     is_sound = (level < 0.01) & (error <= 1 - 0.3 * level)
@@ -146,10 +148,8 @@ def _after_decay(integrand: Integrand, z: Array, rows: Array, error: Array) -> t
     cutoff = jnp.sqrt(u[last] ** 2 + share * (u[last + 1] ** 2 - u[last] ** 2))
 
     weights = jnp.where(index <= last, factors * modulus(divisor(z)) * jnp.exp(level), 0)
-    leeway = jnp.minimum(
-        jnp.exp(-0.7 * lax.cummax(jnp.where(index <= end, level, -jnp.inf), reverse=True)),
-        _MOST_LEEWAY,
-    )
+    highest = lax.cummax(jnp.where(index <= end, level, -jnp.inf), reverse=True)
+    leeway = jnp.minimum(jnp.exp(-0.7 * highest), _MOST_LEEWAY)
     again = (last >= end) & (work.progress.alive < 0) & (error[end + 1] > 1)
     progress = work.progress._replace(
         stage=jnp.int32(jnp.where(again, _DECAY, _PANEL)),
@@ -170,6 +170,7 @@ def _after_panel(
     tol: Array,
     divisors: Array,
 ) -> tuple[Any, Any]:
+    """Keep the panel and widen the next, or halve it."""
     old, progress, row = integrand.work.interpolant, integrand.work.progress, integrand.model_rows
     values = keep((rows * fast.reciprocal(divisors)).T)
     highest = contract(jnp.asarray(_HIGHEST, float)[..., None], values[:, None])
@@ -181,8 +182,8 @@ def _after_panel(
     # A narrower panel removes neither rounding nor the solver's error.
     is_noise = tail <= 16 * fast.precision().eps * size + stubborn * size / size[0] / 4
     share = (span.high - span.low) / jnp.arcsinh(old.cutoff / old.scale)
-    is_costly = (tail[row] * cost > 4 * share * integrand.targets) & ~is_noise[row]
-    accepted = ~is_costly.any() | span.is_narrowest
+    is_rough = (tail[row] * cost > 4 * share * integrand.targets) & ~is_noise[row]
+    accepted = ~is_rough.any() | span.is_narrowest
     # A derivative that keeps under half the digits is no number. The value's error is counted.
     is_lost = tail > jnp.sqrt(integrand.smile.scheme.tol) * jnp.maximum(size, 1 / cost[0])
     values = jnp.where(is_lost & (np.arange(len(tail)) > 0), jnp.nan, values)
