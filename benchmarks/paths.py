@@ -39,7 +39,7 @@ def ours(case: dict[str, Any], strike: Any, tol: float | None = None) -> jax.Arr
 
 
 def loosest(case: dict[str, Any], accuracy: float) -> tuple[float, float]:
-    """Our tolerance for this accuracy, and the error there against a tight run and the reference."""
+    """Our tolerance for this accuracy, and its error against a tight run and the reference."""
     known = np.isin(STRIKES, case["contract"]["parameters"]["strike"])
     truth = np.array(case["value"] if known.all() else ours(case, STRIKES, accuracy / 1e3))
     truth[known] = case["value"]

@@ -7,13 +7,14 @@ from typing import Any, Literal, NamedTuple, overload
 import jax
 import numpy as np
 
-from ..core.validation import POSITIVE, Numbers, is_traced, unknown_name
+from ..core.validation import POSITIVE, Numbers, as_flags, is_traced, unknown_name
 from ..market import Market
 from ..models.base import Model
 from ..pricing.diagnosis import raise_for_bad_input
 from ..quotes import Quotes
 from ..runtime.layout import Layout
-from .objective import LOSSES, Options, pricer
+from .feller import move_inside
+from .objective import LOSSES, Kind, Options, pricer
 from .pieces import has_pieces, template
 from .report import NO_START, report
 from .result import Calibration
@@ -37,13 +38,14 @@ def calibrate(  # type: ignore[misc]
     *,
     fixed: Fixed = None,
     bounds: Bounds = None,
-    weights: Literal["bid-ask"] | Numbers | None = None,
+    weights: Literal["bid-ask", "vega"] | Numbers | None = None,
     errors: Literal["vol", "price"] = "vol",
     loss: Literal["squared", "huber", "cauchy"] = "squared",
     loss_scale: float = 1.0,
     starts: int | None = None,
     max_steps: int = 200,
     progress: Callable[[int, int], object] | None = None,
+    feller: bool = False,
 ) -> Calibration | list[Calibration]:
     """Fit a model to quotes, by default with unweighted least squares in implied vol.
 
@@ -57,7 +59,9 @@ def calibrate(  # type: ignore[misc]
         bounds: Limits, as `{"rho": (-0.9, 0.0)}`, with None for an open end. They add to the
             model's own, and a start outside them is moved inside.
         weights: What multiplies each squared error: an array in the order of the quotes (a
-            list of arrays for a list of quotes), or "bid-ask" for 1 / spread^2.
+            list of arrays for a list of quotes), or "bid-ask" for 1 / spread^2. With "vega", each
+            vol error is multiplied by its vega over the largest of its expiry, which keeps far
+            wings from spoiling the fit at the money.
         errors: Whether to compare implied vols or prices.
         loss: "huber" grows linearly and "cauchy" logarithmically beyond `loss_scale`.
         loss_scale: In vol points, for a quote of average weight and vega.
@@ -65,11 +69,19 @@ def calibrate(  # type: ignore[misc]
             8 for a class. A model is itself the first.
         max_steps: The most evaluations of the prices and their Jacobian in one solve.
         progress: Called as `progress(done, total)` before the first solve and between solves.
+        feller: Whether to keep 2 kappa theta >= sigma^2 in every square-root process.
 
     A poor or doubtful fit does not raise: see the result's `status` and `notes`. Bad input
-    raises ValueError. It cannot be called under jit, vmap or grad.
+    raises ValueError. Under jit, vmap or grad, use the result's `refit`.
     """
+    if any(map(is_traced, jax.tree.leaves((model, fixed, bounds, weights, loss_scale)))):
+        raise ValueError(
+            "calibrate cannot run under jit, vmap or grad. Call it once outside, and then use "
+            "fit.refit(implied_vol), which is a JAX function. It also takes a list of Quotes"
+        )
     _check_model(model)
+    if np.ndim(feller := as_flags("feller", feller)):
+        raise ValueError("feller must be True or False, not an array")
     surfaces = _surfaces(quotes, weights, _options(errors, loss, loss_scale))
     default_starts = _DEFAULT_STARTS if isinstance(model, type) else 1
     starts = default_starts if starts is None else _count("starts", starts)
@@ -77,26 +89,29 @@ def calibrate(  # type: ignore[misc]
     if not (progress is None or callable(progress)):
         raise ValueError(f"progress must be a function of (done, total), not {progress!r:.60}")
 
-    plans = [_plan(model, surface, fixed, bounds, starts) for surface in surfaces[:1]]
-    for surface in surfaces[1:]:
+    plans: list[_Plan] = []
+    for surface in surfaces:
         # Only break points depend on the quotes.
-        is_own = isinstance(model, type) and has_pieces(model)
-        plans.append(_plan(model, surface, fixed, bounds, starts) if is_own else plans[0])
+        is_own = not plans or (isinstance(model, type) and has_pieces(model))
+        plans.append(
+            _plan(model, surface, fixed, bounds, starts, bool(feller)) if is_own else plans[0]
+        )
+        _check_selection(surface.quotes, plans[-1].space)
 
     searches = [
-        (layout, search(layout, surface, space, given, drawn, starts, max_steps))
-        for (layout, space, given, drawn), surface in zip(plans, surfaces, strict=True)
+        (kind, search(kind.layout, surface, space, given, drawn, starts, max_steps))
+        for (kind, space, given, drawn), surface in zip(plans, surfaces, strict=True)
     ]
     rounds = starts + 2 if any(plan.drawn for plan in plans) else 1
     outcomes = run(searches, rounds, progress or (lambda done, total: None))
     # One hopeless surface must not cost the others: its own result says what happened.
     if outcomes and not any(np.isfinite(outcome.cost) for outcome in outcomes):
-        layout = plans[0].layout
+        layout = plans[0].kind.layout
         start = layout.build(outcomes[0].details.values)
         raise_for_bad_input(start, Market(1.0), surfaces[0].quotes.contract, pricer(layout))
         raise ValueError(NO_START)
     fits = [
-        report(plan.layout, plan.space, surface, outcome, max_steps)
+        report(plan.kind, plan.space, surface, outcome, max_steps)
         for plan, surface, outcome in zip(plans, surfaces, outcomes, strict=True)
     ]
     return fits[0] if isinstance(quotes, Quotes) else fits
@@ -105,14 +120,19 @@ def calibrate(  # type: ignore[misc]
 class _Plan(NamedTuple):
     """What is searched, and from where."""
 
-    layout: Layout
+    kind: Kind
     space: Space
     given: list[np.ndarray]
     drawn: list[np.ndarray]
 
 
 def _plan(
-    model: Model | type[Model], surface: Surface, fixed: Fixed, bounds: Bounds, starts: int
+    model: Model | type[Model],
+    surface: Surface,
+    fixed: Fixed,
+    bounds: Bounds,
+    starts: int,
+    feller: bool,
 ) -> _Plan:
     maturity, shape = surface.quotes.maturity, model
     if isinstance(model, type) and has_pieces(model):
@@ -130,7 +150,17 @@ def _plan(
         check_independent_fields(model, space, given[0], np.max(maturity))
     if starts > len(given):
         layout, drawn = draw_starts(shape, space, CANDIDATES_PER_START * starts)
-    return _Plan(layout, space, given, drawn)
+    if feller:
+        given, drawn = ([move_inside(layout, space, x) for x in each] for each in (given, drawn))
+    return _Plan(Kind(layout, feller), space, given, drawn)
+
+
+def _check_selection(quotes: Quotes, space: Space) -> None:
+    if quotes._selected_from and len(quotes) < space.free.sum():
+        raise ValueError(
+            f"the selection leaves {len(quotes)}, too few for {space.free.sum()} parameters, of the "
+            f"{quotes._selected_from}. Select more, or fix parameters"
+        )
 
 
 def _check_model(model: Any) -> None:
@@ -138,11 +168,6 @@ def _check_model(model: Any) -> None:
         check_class(model)
     elif not isinstance(model, Model):
         raise ValueError(f"model must be a model or a class such as Heston, not {model!r:.60}")
-    elif any(map(is_traced, jax.tree.leaves(model))):
-        raise ValueError(
-            "calibrate cannot run under jit, vmap or grad. It compiles its own search, and "
-            "takes a list of Quotes for many surfaces"
-        )
 
 
 def _count(name: str, value: Any) -> int:

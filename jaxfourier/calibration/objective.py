@@ -4,15 +4,17 @@ Quotes, weights, limits, options and tolerances are all data, so
 one instance of the pricer serves for the starts, the fit and the final figures.
 """
 
-import dataclasses
 import functools
+import itertools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ..contracts import Payoff
+from ..core.arrays import namespace
 from ..core.devices import on_accelerator
 from ..kernels.elementary import precision
 from ..kernels.fusion import keep, one_kernel, total
@@ -23,16 +25,24 @@ from ..methods.inversion import row_count, solve_batchably
 from ..methods.inversion import solve as price_smiles
 from ..methods.smile import Blocks, Smiles, Span, Task
 from ..methods.tracing import explaining_tracer_errors
-from ..models.base import parts
+from ..models.base import Model, parts
 from ..pricing.black import black_vega
 from ..pricing.black_inverse import black_total_vol
 from ..runtime.layout import Layout, ravel
+from . import feller
 from .pieces import regularised, structure
 from .solver import Outcome, Quadratic, Region, Stop, minimise
 from .space import Box
 
 LOSSES = ("squared", "huber", "cauchy")
 _MOST_PAGES = 64.0
+
+
+class Kind(NamedTuple):
+    """What is compiled."""
+
+    layout: Layout
+    feller: bool = False
 
 
 class Rows(NamedTuple):
@@ -64,6 +74,8 @@ class Problem(NamedTuple):
     box: Box
     rows: Rows
     options: Options
+    first_step: Any  # From the start to the first point that is tried.
+    tilt: Any  # The cost is multiplied by exp(-tilt . (point - start)).
 
 
 class Expiries(NamedTuple):
@@ -95,20 +107,54 @@ def pricer(layout: Layout, is_scouting: bool = False) -> Auto:
     return Auto(1e-12, rtol=1e-6)
 
 
-def _soften(errors: Array, options: Options) -> tuple[Array, Array]:
+def soften(errors: Any, options: Options) -> tuple[Any, Any]:
     """Residuals whose squares are the loss, and their slopes in the errors."""
-    size = jnp.maximum(abs(errors) / options.loss_scale, precision().eps)
-    huber = jnp.where(size > 1, 2 * size - 1, size**2), jnp.minimum(size, 1)
-    cauchy = jnp.log1p(size**2), size / (1 + size**2)
-    loss, half_slope = jnp.where(options.loss == 1, jnp.stack(huber), jnp.stack(cauchy))
-    root, plain = jnp.sqrt(loss), options.loss == 0
-    return errors * jnp.where(plain, 1, root / size), jnp.where(plain, 1, half_slope / root)
+    xp = namespace(errors)
+    size = xp.maximum(abs(errors) / options.loss_scale, precision().eps)
+    huber = xp.where(size > 1, 2 * size - 1, size**2), xp.minimum(size, 1)
+    cauchy = xp.log1p(size**2), size / (1 + size**2)
+    loss, half_slope = xp.where(options.loss == 1, xp.stack(huber), xp.stack(cauchy))
+    root, plain = xp.sqrt(loss), options.loss == 0
+    return errors * xp.where(plain, 1, root / size), xp.where(plain, 1, half_slope / root)
 
 
-def _task(layout: Layout) -> Task:
-    scheme = Layout.of(pricer(layout)._scheme())
-    columns = ((), *((variable,) for variable in structure(layout).moving.tolist()))
-    return Task(layout, scheme, Payoff(), columns, on_accelerator())
+def task_for(layout: Layout, order: int = 1) -> Task:
+    """Prices, with their derivatives by the model's numbers up to this order."""
+    scheme, moving = Layout.of(pricer(layout)._scheme()), structure(layout).moving.tolist()
+    orders = (itertools.combinations_with_replacement(moving, n) for n in range(order + 1))
+    return Task(layout, scheme, Payoff(), tuple(itertools.chain(*orders)), on_accelerator())
+
+
+def scheme_numbers(options: Options, most_pages: Any = Tolerances.most_pages) -> Array:
+    """The pricer's settings."""
+    return ravel(jax.tree.leaves(Tolerances(options.tol, options.rtol, most_pages)))
+
+
+def smiles_of(rows: Rows, expiries: Expiries, values: Array, settings: Array) -> Smiles:
+    """The rows as a method takes them, under the model with these numbers."""
+    maturity = rows.maturity[expiries.start]
+    spans = Span(maturity, 0 * maturity, 0 * expiries.start, expiries.start, expiries.size)
+    return Smiles(values[None], settings, spans, expiries.used, rows.log_strike)
+
+
+def price_floor(found: Inversion) -> Array:
+    """A price below it is lost in its own error, and gives only an upper bound on the vol."""
+    error = found.error + 2 * precision().eps * found.columns[0]
+    return jnp.maximum(error, float(precision().tiny) ** 0.9)
+
+
+def slacks(kind: Kind, box: Box, point: Any) -> Any:
+    """The joint constraints, each of which must be positive."""
+    xp = namespace(point)
+    model = kind.layout.build(box.values(point) if xp is jnp else box.on_host(point))
+    found = [slack for _, slack in named_slacks(model, kind.feller)]
+    return ravel(found) if xp is jnp else np.hstack([(), *found])
+
+
+def named_slacks(model: Model, with_feller: bool) -> list[tuple[str, Any]]:
+    """Each joint constraint's text and value."""
+    own = [rule for part in parts(model) for rule in type(part).constraints(part).items()]
+    return own + [(feller.RULE, a - b) for a, b in (feller.sides(model) if with_feller else ())]
 
 
 def _compare(rows: Rows, options: Options, found: Inversion, stretch: Array) -> tuple[Array, Array]:
@@ -116,19 +162,17 @@ def _compare(rows: Rows, options: Options, found: Inversion, stretch: Array) -> 
     price, slopes = found.columns[0], found.columns[1:] * stretch[:, None]
     root_time = jnp.sqrt(rows.maturity)
 
-    # A price lost in its own error gives only an upper bound on the vol, and no slope.
-    error = found.error + 2 * precision().eps * price
-    floor = jnp.maximum(error, float(precision().tiny) ** 0.9)
+    floor = price_floor(found)
     total_vol = keep(black_total_vol(rows.log_strike, jnp.maximum(price, floor)))
     vol, resolved = total_vol / root_time, price > floor
     by_price = jnp.where(resolved, 1 / (black_vega(rows.log_strike, total_vol) * root_time), 0)
 
     errors = rows.weight * jnp.where(options.in_price, price - rows.price, vol - rows.vol)
     trusted = jnp.isfinite(vol) & (
-        error <= options.tol**0.6 * jnp.exp(jnp.maximum(rows.log_strike, 0))
+        floor <= options.tol**0.6 * jnp.exp(jnp.maximum(rows.log_strike, 0))
     )
     errors = keep(jnp.where(rows.weight > 0, jnp.where(trusted, errors, jnp.nan), 0))
-    residuals, softening = (part * jnp.sqrt(rows.repeats) for part in _soften(errors, options))
+    residuals, softening = (part * jnp.sqrt(rows.repeats) for part in soften(errors, options))
 
     jacobian = (
         slopes * keep(jnp.where(options.in_price, 1, by_price) * rows.weight * softening)[None]
@@ -146,18 +190,16 @@ def _linearise(
     layout: Layout, problem: Problem, expiries: Expiries, point: Array, table: Array
 ) -> tuple[Quadratic, Array]:
     """Price into `table`, then turn its rows into the details, a block at a time."""
-    rows, task, moving = problem.rows, _task(layout), structure(layout).moving
+    rows, task, moving = problem.rows, task_for(layout), structure(layout).moving
     values, stretch = jax.jvp(problem.box.values, (point,), (jnp.ones_like(point),))
     stretch, count = stretch[moving], len(moving)
     # Outliers can draw a search to jumps of one size with no diffusion, where a pricing
     # costs a thousand ordinary ones. On a small budget those fail at once, and are avoided.
-    scheme = Tolerances(problem.options.tol, problem.options.rtol)
-    most_pages = jnp.where((point == problem.start).all(), scheme.most_pages, _MOST_PAGES)
-    settings = ravel(jax.tree.leaves(dataclasses.replace(scheme, most_pages=most_pages)))
-
-    maturity = rows.maturity[expiries.start]
-    spans = Span(maturity, 0 * maturity, 0 * expiries.start, expiries.start, expiries.size)
-    smiles = Smiles(values[None], settings, spans, expiries.used, rows.log_strike)
+    is_first = (point == problem.start + problem.first_step).all()
+    settings = scheme_numbers(
+        problem.options, jnp.where(is_first, Tolerances.most_pages, _MOST_PAGES)
+    )
+    smiles = smiles_of(rows, expiries, values, settings)
     if task.side_by_side:
         table = solve_batchably(task, expiries.blocks, smiles)
     else:
@@ -185,20 +227,19 @@ def _linearise(
         0, (expiries.rows - 1) // width + 1, add, (jnp.zeros((count + 1,) * 2), table)
     )
     misfit = Quadratic(products[0, 0], products[0, 1:], products[1:, 1:])
-    return regularised(layout, misfit, point, problem.stop.residuals), table
+    cost, gradient, hessian = regularised(layout, misfit, point, problem.stop.residuals)
+    tilt = jnp.exp(-(problem.tilt * (point - problem.start)).sum())
+    tilted = Quadratic(tilt * cost, tilt * (gradient - cost * problem.tilt / 2), tilt * hessian)
+    return tilted, table
 
 
-def solve(layout: Layout, problem: Problem, expiries: Expiries) -> Outcome:
+def solve(kind: Kind, problem: Problem, expiries: Expiries) -> Outcome:
     """Levenberg-Marquardt from `problem.start`. Its details are the values and a table."""
-
-    def slacks(point: Array) -> Array:
-        model = layout.build(problem.box.values(point))
-        return ravel([slack for part in parts(model) for slack in part.constraints().values()])
-
-    linearise = one_kernel(functools.partial(_linearise, layout, problem, expiries))
-    table = jnp.zeros((row_count(_task(layout)), len(problem.rows.vol)))
-    with explaining_tracer_errors(layout):
+    linearise = one_kernel(functools.partial(_linearise, kind.layout, problem, expiries))
+    region = Region(*problem.box.ends, functools.partial(slacks, kind, problem.box))
+    table = jnp.zeros((row_count(task_for(kind.layout)), len(problem.rows.vol)))
+    with explaining_tracer_errors(kind.layout):
         outcome = minimise(
-            linearise, Region(*problem.box.ends, slacks), problem.start, problem.stop, table
+            linearise, region, problem.start, problem.stop, table, problem.first_step
         )
     return outcome._replace(details=(problem.box.values(outcome.point), outcome.details))

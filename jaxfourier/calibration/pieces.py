@@ -59,22 +59,28 @@ def structure(layout: Layout) -> Structure:
     )
 
 
-def regularised(layout: Layout, misfit: Quadratic, point: Array, quotes: Array) -> Quadratic:
-    """The cost of all the numbers, from the misfit by those that move.
+def step_penalty(layout: Layout, point: Array, quotes: Array) -> tuple[Any, Array, Array]:
+    """What multiplies the misfit, and half its gradient and Hessian.
 
     Steps between pieces multiply the misfit rather than add to it. So they count in proportion
     to the noise in the quotes, and an exact fit stays exact.
     """
-    moving, followers = structure(layout)
+    followers = structure(layout).followers
+    differences = np.eye(layout.size)[followers] - np.eye(layout.size)[followers - 1]
+    weight = _STEP_COST / jnp.minimum(quotes, _MOST_INDEPENDENT)
+    bend = weight * jnp.asarray(differences.T @ differences, float)
+    pull = (bend * point[None]).sum(axis=1)
+    return 1 + (pull * point).sum(), pull, bend
+
+
+def regularised(layout: Layout, misfit: Quadratic, point: Array, quotes: Array) -> Quadratic:
+    """The cost of all the numbers, from the misfit by those that move."""
+    moving = structure(layout).moving
     if len(moving) == layout.size:
         return misfit
     gradient = jnp.zeros(layout.size).at[moving].set(misfit.gradient)
     hessian = jnp.zeros((layout.size,) * 2).at[np.ix_(moving, moving)].set(misfit.hessian)
-    differences = np.eye(layout.size)[followers] - np.eye(layout.size)[followers - 1]
-    weight = _STEP_COST / jnp.minimum(quotes, _MOST_INDEPENDENT)
-    bend = weight * jnp.asarray(differences.T @ differences, float)
-    pull = (bend * point).sum(axis=1)
-    factor = 1 + (pull * point).sum()
+    factor, pull, bend = step_penalty(layout, point, quotes)
     return Quadratic(
         factor * misfit.cost,
         factor * gradient + misfit.cost * pull,

@@ -1,18 +1,21 @@
-"""Market and model smiles with their residuals, a panel for each expiry."""
+"""The figure of a fit: its overview, and then smiles whose errors share one scale."""
 
 import math
+import numbers
 import os
 from typing import Any
 
 import numpy as np
 
+from ..core.arrays import spaced
 from ..core.files import check_plot_path, save_figure
 from ..quotes import Quotes
+from . import overview
+from .overview import INK, MARKET, MODEL
 
-_MOST_PANELS = 60
-_MARKET, _SPREAD, _MODEL, _RESIDUAL, _RULE = "#1f4e79", "#a9c7e4", "#d9480f", "#444444", "#cccccc"
-# In inches. Laid out by hand, since an automatic layout of 90 axes takes longer than the fit.
-_WIDTH, _SMILE, _STRIP, _LEFT, _BELOW, _ABOVE, _HEADER = 2.3, 1.35, 0.5, 0.5, 0.3, 0.28, 1.05
+_SPREAD = "#a9c7e4"
+# In inches. Laid out by hand, since an automatic layout takes longer than the fit.
+_WIDTH, _HEADER, _OVERVIEW, _SMILE, _STRIP, _GAP = 12.0, 1.25, 3.2, 1.35, 0.55, 0.58
 
 
 def plot_fit(
@@ -21,40 +24,51 @@ def plot_fit(
     what: str,
     how_well: str,
     path: str | os.PathLike[str] | None,
+    smiles: int,
 ) -> Any:
     """Draw the figure, without pyplot and its global state, and save it if asked."""
     check_plot_path(path)
+    if not isinstance(smiles, numbers.Integral) or not 1 <= smiles <= 200:
+        raise ValueError(f"smiles = {smiles!r:.60} is not valid: it must be a count from 1 to 200")
     from matplotlib.figure import Figure
 
-    expiries = np.unique(quotes.maturity)
-    shown = expiries[np.unique(np.linspace(0, len(expiries) - 1, _MOST_PANELS).round().astype(int))]
-    square = math.ceil(math.sqrt(len(shown)))
-    columns = min(square, square + 1, key=lambda columns: -len(shown) % columns)
-    rows = math.ceil(len(shown) / columns)
-    zoom = max(1.0, 3.5 / columns) if columns > 1 else 3.2
-    plot_width, smile, strip = zoom * _WIDTH, min(zoom, 2.2) * _SMILE, min(zoom, 2.2) * _STRIP
-    cell = _LEFT + plot_width, _ABOVE + smile + strip + _BELOW
-    width, height = columns * cell[0] + 0.5, rows * cell[1] + _HEADER + 0.35
-    figure = Figure((width, height), dpi=100 if columns > 4 else 140)
+    expiries, errors = np.unique(quotes.maturity), 100 * (model_vol - quotes.implied_vol)
+    shown = expiries[spaced(len(expiries), smiles)]
+    rows = math.ceil(len(shown) / 4)
+    columns, top = math.ceil(len(shown) / rows), _HEADER + _OVERVIEW + 1.15
+    height = top + rows * (_SMILE + _STRIP + _GAP)
+    figure = Figure((_WIDTH, height), dpi=120)
 
+    def add(left: float, down: float, wide: float, tall: float) -> Any:
+        box = np.divide((left, height - down - tall, wide, tall), (_WIDTH, height) * 2)
+        return figure.add_axes(box.tolist())
+
+    cell, reach = (_WIDTH - 0.5) / columns, abs(errors[np.isin(quotes.maturity, shown)]).max()
     for number, expiry in enumerate(shown):
         row, column = divmod(number, columns)
-        left = 0.3 + _LEFT + column * cell[0]
-        bottom = height - _HEADER - (row + 1) * cell[1] + _BELOW
-        boxes = (left, bottom + strip, plot_width, smile), (left, bottom, plot_width, strip)
-        above, below = map(figure.add_axes, np.divide(boxes, (width, height) * 2).tolist())
-        _draw_expiry(quotes, model_vol, expiry, above, below)
+        left, down = 0.8 + column * cell, top + row * (_SMILE + _STRIP + _GAP)
+        above, below = (
+            add(left, down, cell - 0.5, _SMILE),
+            add(left, down + _SMILE, cell - 0.5, _STRIP),
+        )
+        _draw_expiry(quotes, model_vol, expiry, above, below, max(reach, 0.01))
+    overview.draw_errors(
+        add(0.8, _HEADER, 6.2, _OVERVIEW), add(7.1, _HEADER, 0.12, _OVERVIEW), quotes, errors
+    )
+    overview.draw_term_structure(add(8.2, _HEADER, 3.6, _OVERVIEW), quotes, model_vol)
 
-    if len(shown) < len(expiries):
-        how_well += f". {len(shown)} of the {len(expiries)} expiries are shown"
-    _label(figure, what, how_well)
+    some = (
+        f", at {len(shown)} of the {len(expiries)} expiries" if len(shown) < len(expiries) else ""
+    )
+    caption = f"Implied vol (%) by strike{some}. Grey: model less market, on one scale"
+    _label(figure, what, how_well, caption, top)
     if path is not None:
         save_figure(figure, path)
     return figure
 
 
 def _draw_expiry(
-    quotes: Quotes, model_vol: np.ndarray, expiry: float, above: Any, below: Any
+    quotes: Quotes, model_vol: np.ndarray, expiry: float, above: Any, below: Any, reach: float
 ) -> None:
     chosen = np.flatnonzero(quotes.maturity == expiry)
     chosen = chosen[np.argsort(quotes.strike[chosen])]
@@ -66,62 +80,46 @@ def _draw_expiry(
     if quotes.bid_vol is not None and quotes.ask_vol is not None:
         ends = 100 * quotes.bid_vol[chosen], 100 * quotes.ask_vol[chosen]
         above.vlines(strike, *ends, color=_SPREAD, linewidth=size / 1.5, label="bid to ask")
-    above.plot(strike, market, color=_MARKET, markersize=size, label="market", **dots)
+    above.plot(strike, market, color=MARKET, markersize=size, label="market", **dots)
     lone = "_" if strike[0] == strike[-1] else ""
-    above.plot(strike, model, color=_MODEL, linewidth=1.2, marker=lone, label="model")
-    below.plot(strike, residuals, color=_RESIDUAL, markersize=size, label="model - market", **dots)
+    above.plot(strike, model, color=MODEL, linewidth=1.2, marker=lone, label="model")
+    below.plot(strike, residuals, color=INK, markersize=size, **dots)
     below.set_xlim(above.get_xlim())
-    below.plot(above.get_xlim(), (0, 0), color=_MODEL, linewidth=0.6, zorder=1)
+    below.plot(above.get_xlim(), (0, 0), color=MODEL, linewidth=0.6, zorder=1)
 
-    # A flat smile or an exact fit must not magnify its rounding errors.
-    low, high = above.get_ylim()
-    above.set_ylim(min(low, (low + high) / 2 - 0.5), max(high, (low + high) / 2 + 0.5))
-    tick = float(f"{max(0.8 * abs(residuals).max(), 0.01):.1g}")
-    reach = max(1.6 * tick, 1.2 * abs(residuals).max())
-    below.set_ylim(-reach, reach)
+    overview.at_least_a_point(above)
+    tick = float(f"{0.7 * reach:.1g}")
+    below.set_ylim(-1.2 * reach, 1.2 * reach)
     below.set_yticks([-tick, tick], [f"\N{MINUS SIGN}{tick:g}", f"+{tick:g}"])
     below.set_facecolor("#f4f4f4")
     below.locator_params("x", nbins=5)
     above.locator_params("y", nbins=4)
     above.xaxis.set_visible(False)
     for axes in (above, below):
-        axes.tick_params(labelsize=8, length=2, pad=2, color=_RULE)
-        axes.spines[:].set_color(_RULE)
+        overview.plain(axes)
         # A set position spares Matplotlib from measuring every label again.
         axes.set_title("", y=1)
         axes.yaxis.set_label_coords(0, 0)
         axes.xaxis.set_label_coords(0, 0)
     rmse = math.sqrt(np.mean(residuals**2))
     heading = {"transform": above.transAxes, "va": "bottom", "fontsize": 9}
-    above.text(0, 1.02, _tenor(expiry), fontweight="bold", **heading)
-    above.text(1, 1.02, f"RMSE {rmse:.2f}", ha="right", color=_RESIDUAL, **heading)
+    above.text(0, 1.02, overview.tenor(expiry), fontweight="bold", **heading)
+    above.text(1, 1.02, f"RMSE {rmse:.2f}", ha="right", color=INK, **heading)
 
 
-def _tenor(years: float) -> str:
-    if years >= 2:
-        return f"{years:.2f} years"
-    days = f"{365 * years:.3g}"
-    return f"{days} day{'s' * (days != '1')}"
-
-
-def _label(figure: Any, what: str, how_well: str) -> None:
-    width, height = figure.get_size_inches()
-    size = 11 if width < 14 else 15
+def _label(figure: Any, what: str, how_well: str, caption: str, top: float) -> None:
+    height = figure.get_figheight()
     inches = {"transform": figure.dpi_scale_trans, "parse_math": False, "va": "top"}
-    fitting = min(size + 1, 110 * (width - 1) / len(what))
-    figure.text(0.8, height - 0.12, what, fontsize=fitting, fontweight="bold", **inches)
-    figure.text(0.8, height - 0.42, how_well, fontsize=size - 1, **inches)
-    figure.supxlabel("Strike", y=0.08 / height, fontsize=size - 1)
-    figure.supylabel(
-        "Implied vol (%). Grey: model - market (vol points)", x=0.1 / width, size=size - 1
-    )
-    handles = [line for axes in figure.axes[:2] for line in axes.get_legend_handles_labels()[0]]
+    fitting = min(13, 110 * (_WIDTH - 1) / len(what))
+    figure.text(0.8, height - 0.15, what, fontsize=fitting, fontweight="bold", **inches)
+    figure.text(0.8, height - 0.48, how_well, fontsize=10, **inches)
+    figure.text(0.8, height - top + 0.52, caption, fontsize=10, fontweight="bold", **inches)
     figure.legend(
-        handles=handles,
-        loc="upper left",
-        bbox_to_anchor=(0.8 / width, 1 - 0.7 / height),
-        ncols=len(handles),
-        fontsize=size - 2,
+        handles=figure.axes[0].get_legend_handles_labels()[0],
+        loc="upper right",
+        bbox_to_anchor=(1 - 0.2 / _WIDTH, 1 - (top - 0.52) / height),
+        ncols=3,
+        fontsize=9,
         markerscale=1.8,
         frameon=False,
         borderpad=0,

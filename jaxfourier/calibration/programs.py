@@ -1,4 +1,4 @@
-"""The one stored program of a calibration, which takes any surface up to a full index chain."""
+"""The stored programs of a calibration, which take any surface up to a full index chain."""
 
 import functools
 from collections.abc import Sequence
@@ -9,12 +9,26 @@ import numpy as np
 from jax import Array
 
 from ..core.devices import on_accelerator
+from ..methods.base import Inversion
 from ..methods.chain import LANE_WIDTH
+from ..methods.inversion import fused
+from ..methods.inversion import solve as price_smiles
 from ..methods.smile import Blocks
 from ..runtime.layout import Layout, ravel
 from ..runtime.padding import Parcel, pages, run_starts
 from ..runtime.program import Program
-from .objective import Details, Expiries, Options, Problem, Rows, solve
+from .objective import (
+    Details,
+    Expiries,
+    Kind,
+    Options,
+    Problem,
+    Rows,
+    scheme_numbers,
+    smiles_of,
+    solve,
+    task_for,
+)
 from .pieces import structure
 from .solver import Outcome, Stop
 from .space import Box
@@ -25,7 +39,7 @@ _SCALARS = len(Stop._fields) + len(Options._fields) + 2
 
 
 class _Sizes(NamedTuple):
-    layout: Layout
+    kind: Kind
     rows: int
     expiries: int
     blocks: Blocks
@@ -34,7 +48,7 @@ class _Sizes(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def _parcel(sizes: _Sizes) -> Parcel:
-    per_entry = 1 + len(Box._fields), sizes.layout.size
+    per_entry = 3 + len(Box._fields), sizes.kind.layout.size
     return Parcel(
         (_SCALARS,),
         per_entry,
@@ -43,12 +57,25 @@ def _parcel(sizes: _Sizes) -> Parcel:
     )
 
 
-def _solve_one(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
-    scalars, (start, *box), smiles, *rows = _parcel(sizes).unpack(numbers)
-    problem = Problem(start, Stop(*scalars[:4]), Box(*box), Rows(*rows), Options(*scalars[4:-2]))
+def _pack(sizes: _Sizes, problem: Problem, starts: np.ndarray) -> np.ndarray:
+    return _parcel(sizes).pack(
+        [*problem.stop, *problem.options, len(starts) - 1, starts[-1]],
+        np.concatenate([problem.start, problem.first_step, problem.tilt, *problem.box]),
+        np.stack([starts[:-1], np.diff(starts)], axis=1).ravel(),
+        *problem.rows,
+    )
+
+
+def _unpack(sizes: _Sizes, numbers: Array) -> tuple[Problem, Expiries]:
+    scalars, (start, first_step, tilt, *box), smiles, *rows = _parcel(sizes).unpack(numbers)
+    stop, options = Stop(*scalars[: len(Stop._fields)]), Options(*scalars[len(Stop._fields) : -2])
     (first, size), (count, widest) = smiles.astype(int).T, scalars[-2:].astype(int)
-    expiries = Expiries(first, size, count, widest, sizes.blocks)
-    point, *figures, (values, table) = solve(sizes.layout, problem, expiries)
+    problem = Problem(start, stop, Box(*box), Rows(*rows), options, first_step, tilt)
+    return problem, Expiries(first, size, count, widest, sizes.blocks)
+
+
+def _solve_one(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
+    point, *figures, (values, table) = solve(sizes.kind, *_unpack(sizes, numbers))
     return ravel([point, values, *figures]), table
 
 
@@ -71,30 +98,43 @@ def _room(needed: int, usual: int) -> int:
     return max(usual, 1 << (needed - 1).bit_length())
 
 
-def solve_all(layout: Layout, problems: Sequence[Problem]) -> list[Outcome]:
+def arrangement(maturity: np.ndarray) -> tuple[Blocks, np.ndarray]:
+    """How strikes are taken, and where each smile starts among sorted maturities."""
+    blocks, runs = Blocks(LANE_WIDTH, 1) if on_accelerator() else _BLOCKS, run_starts([maturity])
+    return blocks, next(pages(runs, runs[-1], runs[-1], blocks.width * blocks.most))
+
+
+def solve_all(kind: Kind, problems: Sequence[Problem]) -> list[Outcome]:
     """Solve side by side on an accelerator, and else in turn."""
-    blocks = Blocks(LANE_WIDTH, 1) if on_accelerator() else _BLOCKS
-    runs = (run_starts([problem.rows.maturity]) for problem in problems)
-    starts = [next(pages(each, each[-1], each[-1], blocks.width * blocks.most)) for each in runs]
+    blocks, starts = zip(*(arrangement(problem.rows.maturity) for problem in problems), strict=True)
     # A power of 8, so that few batch sizes are compiled.
     together = 8 ** -(-(len(problems) - 1).bit_length() // 3) if on_accelerator() else 0
     rows, expiries = int(max(each[-1] for each in starts)), max(map(len, starts))
-    sizes = _Sizes(layout, _room(rows, _ROWS), _room(expiries, _EXPIRIES), blocks, together)
-
-    def pack(problem: Problem, starts: np.ndarray) -> np.ndarray:
-        return _parcel(sizes).pack(
-            [*problem.stop, *problem.options, len(starts) - 1, starts[-1]],
-            np.concatenate([problem.start, *problem.box]),
-            np.stack([starts[:-1], np.diff(starts)], axis=1).ravel(),
-            *problem.rows,
-        )
-
-    packed = map(pack, problems, starts)
+    sizes = _Sizes(kind, _room(rows, _ROWS), _room(expiries, _EXPIRIES), blocks[0], together)
+    packed = map(functools.partial(_pack, sizes), problems, starts)
     if not together:
         return [
-            _outcome(layout, problem, *_solve(sizes, numbers))
+            _outcome(kind.layout, problem, *_solve(sizes, numbers))
             for problem, numbers in zip(problems, packed, strict=True)
         ]
     batch = [numbers.copy() for numbers in packed]
     found = _solve(sizes, np.concatenate(batch + batch[-1:] * (together - len(batch))))
-    return list(map(functools.partial(_outcome, layout), problems, *found))
+    return list(map(functools.partial(_outcome, kind.layout), problems, *found))
+
+
+@Program
+def _expand(sizes: _Sizes, numbers: Array) -> Array:
+    (problem, expiries), task = _unpack(sizes, numbers), task_for(sizes.kind.layout, order=2)
+    values, settings = problem.box.values(problem.start), scheme_numbers(problem.options)
+    smiles = smiles_of(problem.rows, expiries, values, settings)
+    return fused(task, lambda: price_smiles(task, sizes.blocks, smiles))()
+
+
+def expand(kind: Kind, problem: Problem) -> Inversion:
+    """The prices at the problem's start, with their first and second derivatives."""
+    (blocks, starts), count = arrangement(problem.rows.maturity), len(problem.rows.vol)
+    columns = len(task_for(kind.layout, order=2).columns)
+    # Many columns get less room, so that the result stays small.
+    rows = _room(count, _ROWS if columns <= 128 else LANE_WIDTH)
+    sizes = _Sizes(Kind(kind.layout), rows, _room(len(starts), _EXPIRIES), blocks, 0)
+    return Inversion.from_rows(_expand(sizes, _pack(sizes, problem, starts))[:, :count], columns)

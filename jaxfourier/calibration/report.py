@@ -5,21 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..models.base import Model, parts
-from ..models.heston import Heston
+from ..quotes import moneyness_and_delta
 from ..runtime.layout import Layout
-from .objective import pricer
+from . import feller
+from .objective import Kind, named_slacks, pricer
+from .refit import Setup
 from .result import Calibration
+from .search import pose
 from .solver import Outcome
 from .space import Space
 from .surface import Surface
+from .thresholds import AT_LIMIT, LEAST_NOISE, NUDGE
+from .wings import regions, rmse, spoiled_notes
 
-# No quote is taken to be better than this, in vol points. Else an exact fit to one
-# expiry would seem to identify a term structure.
-_LEAST_NOISE = 0.1
 # A parameter that is unidentified at this share of the way to its horizon is on its way out.
 _FAR = 0.03
-_NUDGE = 1e-4
 
 _ONE_EXPIRY = "With one expiry, the model's prices at any other are an extrapolation."
 NO_START = (
@@ -29,10 +29,10 @@ NO_START = (
 
 
 def report(
-    layout: Layout, space: Space, surface: Surface, outcome: Outcome, max_steps: int
+    kind: Kind, space: Space, surface: Surface, outcome: Outcome, max_steps: int
 ) -> Calibration:
     """Everything that a `Calibration` says."""
-    box, quotes, details = space.box, surface.quotes, outcome.details
+    layout, box, quotes, details = kind.layout, space.box, surface.quotes, outcome.details
     # In single precision a limit comes back rounded.
     values = np.clip(details.values.astype(float), box.lower, box.upper)
     model = layout.build(values)
@@ -44,19 +44,19 @@ def report(
 
     spare = int((surface.rows.weight > 0).sum() - space.free.sum())
     measurable = spare > 0 and np.isfinite(outcome.cost)
-    noise = math.sqrt(outcome.cost / spare) if measurable else _LEAST_NOISE
+    noise = math.sqrt(outcome.cost / spare) if measurable else LEAST_NOISE
     spread = _spread_per_vol_point(details.jacobian, space.free)
-    vague = space.free & (spread * max(noise, _LEAST_NOISE) > 1)
-    errors = spread * np.where(vague, max(noise, _LEAST_NOISE), noise)
+    vague = space.free & (spread * max(noise, LEAST_NOISE) > 1)
+    errors = spread * np.where(vague, max(noise, LEAST_NOISE), noise)
     errors = errors * box.scale * np.cosh(outcome.point) + (0 if measurable else math.inf)
 
-    at_limit = space.free & (abs(outcome.point - np.array(box.ends)) < 1e-5)
+    at_limit = space.free & (abs(outcome.point - np.array(box.ends)) < AT_LIMIT)
     distance = values - box.origin
     limit = np.where(distance > 0, box.upper, box.lower) - box.origin
     escaping = np.where(distance > 0, *space.is_horizon[::-1]) & (abs(distance) > _FAR * abs(limit))
     runaway = (at_limit & space.is_horizon).any(axis=0) | (escaping & vague)
     bounded = (at_limit & ~space.is_horizon).any(axis=0)
-    tight = _tight_constraints(layout, space, values)
+    tight = _tight_constraints(kind, space, values)
 
     def named(mask: np.ndarray) -> tuple[str, ...]:
         return tuple(name for name, chosen in zip(space.names, mask, strict=True) if chosen)
@@ -67,14 +67,21 @@ def report(
         converged=outcome.converged and details.accurate[surface.place].any()
     )
     unidentified = named(vague & ~runaway & ~bounded)
-    fellers = [part for part in parts(model) if isinstance(part, Heston)]
+    # Of a model with pieces, the one that is nearest to breaking it.
+    fellers = [
+        min(zip(np.ravel(pull), np.ravel(noise), strict=True), key=lambda x: x[0] - x[1])
+        for pull, noise in feller.sides(model)
+    ]
+    money, wings = regions(quotes.maturity, moneyness_and_delta(quotes)[1])
+    again = pose(layout, surface, space, outcome.point.astype(float), max_steps, is_given=True)
     notes = [
         *_search_notes(outcome, max_steps),
+        *spoiled_notes(surface, outcome, money, wings),
         *_parameter_notes(named(runaway), unidentified, named(bounded), spare),
         *(f"The fit presses against the constraint {rule}." for rule in tight),
         *([_ONE_EXPIRY] if np.ptp(quotes.maturity) == 0 else []),
         *_accuracy_notes(layout, misses, outcome),
-        *map(_feller_note, fellers),
+        *(_feller_note(*pair) for pair in fellers),
     ]
     return Calibration(
         model=model,
@@ -90,9 +97,12 @@ def report(
         on_bound=named(np.any([bounded, *tight.values()], axis=0)),
         runaway=named(runaway),
         unidentified=unidentified,
-        feller=all(2 * p.kappa * p.theta >= p.sigma**2 for p in fellers) if fellers else None,
+        feller=all(pull >= noise for pull, noise in fellers) if fellers else None,
         notes=tuple(notes),
         steps=int(outcome.steps),
+        rmse_at_the_money=rmse(residuals[money]),
+        rmse_in_the_wings=rmse(residuals[wings]),
+        _setup=Setup(surface, again, kind.feller),
     )
 
 
@@ -109,27 +119,23 @@ def _spread_per_vol_point(jacobian: np.ndarray, free: np.ndarray) -> np.ndarray:
     return spread
 
 
-def _slacks(model: Model) -> Iterator[tuple[str, float]]:
-    for part in parts(model):
-        yield from (
-            (rule, float(np.min(slack))) for rule, slack in type(part).constraints(part).items()
-        )
+def _slacks(kind: Kind, values: np.ndarray) -> list[tuple[str, float]]:
+    rules = named_slacks(kind.layout.build(values), kind.feller)
+    return [(rule, slack) for rule, slacks in rules for slack in np.ravel(slacks).tolist()]
 
 
-def _tight_constraints(layout: Layout, space: Space, values: np.ndarray) -> dict[str, np.ndarray]:
+def _tight_constraints(kind: Kind, space: Space, values: np.ndarray) -> dict[str, np.ndarray]:
     """The joint rules that a nudge would break, and which parameters take part in each."""
-    slacks = list(_slacks(layout.build(values)))
+    slacks = _slacks(kind, values)
     if not slacks:
         return {}
-    nudges = _NUDGE * np.hypot(space.box.scale, values - space.box.origin) * space.free
-    nudged = [
-        [slack for _, slack in _slacks(layout.build(row))] for row in values + np.diag(nudges)
-    ]
-    return {
-        rule: moved != slack
-        for (rule, slack), moved in zip(slacks, np.transpose(nudged), strict=True)
-        if slack < abs(moved - slack).max()
-    }
+    nudges = NUDGE * np.hypot(space.box.scale, values - space.box.origin) * space.free
+    nudged = [[slack for _, slack in _slacks(kind, row)] for row in values + np.diag(nudges)]
+    tight: dict[str, np.ndarray] = {}
+    for (rule, slack), moved in zip(slacks, np.transpose(nudged), strict=True):
+        if slack < abs(moved - slack).max():
+            tight[rule] = tight.get(rule, False) | (moved != slack)
+    return tight
 
 
 def _share_within(
@@ -186,7 +192,6 @@ def _accuracy_notes(layout: Layout, misses: int, outcome: Outcome) -> Iterator[s
         yield 'Fitted in float32. For full accuracy, set jax.config.update("jax_enable_x64", True).'
 
 
-def _feller_note(part: Heston) -> str:
-    pull, noise = 2 * part.kappa * part.theta, part.sigma**2
+def _feller_note(pull: float, noise: float) -> str:
     verdict = "holds" if pull >= noise else "does not hold, so the variance can touch 0"
     return f"Feller's condition {verdict}: 2 kappa theta = {pull:.3g}, sigma^2 = {noise:.3g}."

@@ -1,5 +1,6 @@
 """The outcome of a calibration."""
 
+import functools
 import os
 import textwrap
 from dataclasses import dataclass
@@ -7,11 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ..core.files import write_atomically
+from ..core.keywords import keyword
+from ..core.validation import Numbers
 from ..market import Market
 from ..models.base import Model
 from ..models.sum import Sum
 from ..quotes import Quotes
+from ..runtime.layout import Layout
+from . import records
 from .plot import plot_fit
+from .refit import Refit, Setup
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,13 +37,16 @@ class Calibration:
         implied_vol: Its implied vol, as a decimal a year.
         residuals: Model less market vol, in vol points, whatever was minimised.
         rmse: Their unweighted root mean square, in vol points.
+        rmse_at_the_money: The same for the quotes of 40 delta or more, or else an expiry's
+            nearest one, from 25 delta. None without any, like the next.
+        rmse_in_the_wings: The same for the quotes under 5 delta.
         within_bid_ask: The share, from 0 to 1, of quotes that the model prices between
             bid and ask. None if they have no spreads.
         converged: Whether the search ended at a minimum, which may be a local one.
         on_bound: The parameters that ended on a bound or a joint constraint.
         runaway: Those that head for infinity, because the fit keeps improving that way.
         unidentified: Those that the quotes do not pin down.
-        feller: Whether 2 kappa theta >= sigma^2 in every Heston part; None without one.
+        feller: Whether 2 kappa theta >= sigma^2 in every square-root process; None without one.
         notes: A sentence on each finding, with its remedy.
         steps: Evaluations of the prices and their Jacobian in the final solve.
     """
@@ -57,6 +67,9 @@ class Calibration:
     feller: bool | None
     notes: tuple[str, ...]
     steps: int
+    rmse_at_the_money: float | None = None
+    rmse_in_the_wings: float | None = None
+    _setup: Setup | None = None
 
     @property
     def market(self) -> Market:
@@ -74,18 +87,66 @@ class Calibration:
         }
         return next((status for status, found in findings.items() if found), "converged")
 
-    def plot(self, path: str | os.PathLike[str] | None = None, title: str | None = None) -> Any:
-        """A Matplotlib figure of market and model smiles with residuals, a panel an expiry.
+    def refit(self, implied_vol: Numbers) -> Model:
+        """The model that this fit gives on other vols, one for each of `quotes`.
+
+        It is a JAX function. `jax.grad` of a price through it is that price's sensitivity to
+        every quoted vol, and `jax.vmap` of it fits scenarios. The market, the options and the
+        bounds stay, and the search starts from this fit's model.
+
+        It raises ValueError if this fit has not converged or is unidentified. Vols that are
+        invalid, or on which it finds no minimum, raise too, or under jit and vmap give NaN.
+        """
+        return self._refit(implied_vol)
+
+    @functools.cached_property
+    def _refit(self) -> Refit:
+        if self._setup is None:
+            raise ValueError("only a result of calibrate can be refitted. Calibrate again")
+        if not self.converged:
+            raise ValueError(
+                "this fit has not converged, so it has no sensitivity to the quotes. Continue "
+                f"from its model, raise {keyword('max_steps').rstrip('=')}, or set bounds"
+            )
+        if vague := (*self.runaway, *self.unidentified):
+            raise ValueError(
+                f"{', '.join(vague)} of this fit {'are' if vague[1:] else 'is'} unidentified, so "
+                f"its sensitivity to the quotes means nothing. Hold {vague[0]} with "
+                f"{keyword('fixed').rstrip('=')}, or add expiries and strikes"
+            )
+        return Refit(Layout.of(self.model), self._setup)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_refit"}
+
+    def summary(self) -> dict[str, Any]:
+        """The fit's figures and findings, ready for `json.dumps`. What is infinite is None."""
+        return records.summary(self, _name(self.model))
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write each quote's terms and its market and model values, whole or not at all."""
+        write_atomically(path, records.as_csv(records.quote_columns(self)))
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, title: str | None = None, smiles: int = 12
+    ) -> Any:
+        """A Matplotlib figure: every error, the term structure, and up to `smiles` expiries.
 
         With `path` it is also saved, in the format of its suffix.
         """
         what, how_well = _headline(self)
         what = f"{title}: {what}" if title else what
-        return plot_fit(self.quotes, self.implied_vol, what, how_well, path)
+        how_well = f"{how_well}. {_by_region(self)}"
+        return plot_fit(self.quotes, self.implied_vol, what, how_well, path, smiles)
 
     def __repr__(self) -> str:
         width = max(map(len, ["parameter", *self.parameters]))
-        lines = [*_headline(self), "", f"  {'parameter':{width}}  {'value':>12}  {'std error':>10}"]
+        lines = [
+            *_headline(self),
+            _by_region(self),
+            "",
+            f"  {'parameter':{width}}  {'value':>12}  {'std error':>10}",
+        ]
         flags = {
             "on bound": self.on_bound,
             "runaway": self.runaway,
@@ -107,6 +168,12 @@ def _headline(fit: Calibration) -> tuple[str, str]:
     if fit.within_bid_ask is not None:
         quality += f", {fit.within_bid_ask:.1%} within bid-ask"
     return f"{_name(fit.model)} fitted to {size}: {fit.status}", quality
+
+
+def _by_region(fit: Calibration) -> str:
+    errors = {"at the money": fit.rmse_at_the_money, "under 5 delta": fit.rmse_in_the_wings}
+    found = (f"{where} {'none' if x is None else f'{x:.3g}'}" for where, x in errors.items())
+    return f"RMSE {', '.join(found)}"
 
 
 def _name(model: Model) -> str:

@@ -1,5 +1,6 @@
 """From starts to the best fit of one surface."""
 
+import functools
 from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -9,7 +10,7 @@ from ..core.devices import on_accelerator
 from ..kernels.elementary import precision
 from ..models.base import Parameter
 from ..runtime.layout import Layout
-from .objective import Problem, Rows, pricer
+from .objective import Kind, Problem, Rows, pricer
 from .programs import solve_all
 from .solver import Outcome, Stop
 from .space import Space
@@ -26,12 +27,32 @@ class _Aim(NamedTuple):
 CANDIDATES_PER_START = 3
 _SCOUTING, _FINAL, _FINAL_FLOAT32 = _Aim(1e-4, 1e-4), _Aim(1e-7, 1e-7), _Aim(1e-5, 1e-3)
 _SCOUTING_STEPS = 40
+_RESOLUTION = 1e-3  # Of the move from a start that the caller gave, which may be a tiny one.
 _FINALISTS = 2
 _RETREATS = (0.1, 0.3, 1.0)
 _SURFACES_TOGETHER = 64
 
 Search: TypeAlias = Generator[list[Problem], list[Outcome], Outcome]
 """Yields the solves that it needs next, is sent their outcomes, and returns the best."""
+
+
+def pose(
+    layout: Layout,
+    surface: Surface,
+    space: Space,
+    point: np.ndarray,
+    steps: int,
+    thin: Rows | None = None,
+    is_given: bool = False,
+) -> Problem:
+    """One solve: a scout's if on thinned rows, and else a final one."""
+    rows, aim = surface.rows, _FINAL if precision().bits == 64 else _FINAL_FLOAT32
+    if thin is not None:
+        rows, aim = thin, _Aim(*map(max, _SCOUTING, aim))
+    count, method = rows.repeats[rows.weight > 0].sum(), pricer(layout, thin is not None)
+    stop = Stop(steps, aim.gain, count * aim.rmse**2, count, *[_RESOLUTION] * is_given)
+    options = surface.options._replace(tol=method.tol, rtol=method.rtol)
+    return Problem(point, stop, space.box, rows, options, 0 * point, 0 * point)
 
 
 def search(
@@ -44,34 +65,26 @@ def search(
     max_steps: int,
 ) -> Search:
     """Price the drawn points, scout from the best on a thinned surface, and finish the best."""
-    final = _FINAL if precision().bits == 64 else _FINAL_FLOAT32
-
-    def pose(point: np.ndarray, rows: Rows, steps: int, aim: _Aim) -> Problem:
-        count = rows.repeats[rows.weight > 0].sum()
-        stop = Stop(steps, aim.gain, count * aim.rmse**2, count)
-        method = pricer(layout, is_scouting=aim is not final)
-        options = surface.options._replace(tol=method.tol, rtol=method.rtol)
-        return Problem(point, stop, space.box, rows, options)
-
+    posed = functools.partial(pose, layout, surface, space, is_given=not drawn)
     finalists = given
     if drawn:
-        thin, rough = surface.thinned(), _Aim(*map(max, _SCOUTING, final))
-        priced = yield [pose(point, thin, 1, rough) for point in drawn]
+        thin = surface.thinned()
+        priced = yield [posed(point, 1, thin) for point in drawn]
         ranked = [outcome.point for outcome in sorted(priced, key=lambda outcome: outcome.cost)]
         steps = min(max_steps, _SCOUTING_STEPS)
-        scouts = [pose(point, thin, steps, rough) for point in (given + ranked)[:starts]]
+        scouts = [posed(point, steps, thin) for point in (given + ranked)[:starts]]
         scouted: list[Outcome] = []
         for group in [scouts] if on_accelerator() else [[scout] for scout in scouts]:
             scouted += yield group
             if _is_unbeatable(scouted[-1], group[-1], space):
                 break
         finalists = _finalists(scouted, space)
-    finished = yield [pose(point, surface.rows, max_steps, final) for point in finalists]
+    finished = yield [posed(point, max_steps) for point in finalists]
     # Expiries that the scouts did not see may be too hard there, so go back towards a start.
     for share in _RETREATS if drawn else ():
         if not any(np.isfinite(outcome.cost) for outcome in finished):
             point = finalists[0] + share * (scouts[0].start - finalists[0])
-            finished = yield [pose(point, surface.rows, max_steps, final)]
+            finished = yield [posed(point, max_steps)]
     return _ranked(finished, space)[0]
 
 
@@ -107,7 +120,7 @@ def _finalists(scouted: list[Outcome], space: Space) -> list[np.ndarray]:
 
 
 def run(
-    searches: Sequence[tuple[Layout, Search]], rounds: int, progress: Callable[[int, int], object]
+    searches: Sequence[tuple[Kind, Search]], rounds: int, progress: Callable[[int, int], object]
 ) -> list[Outcome]:
     """Drive searches of at most `rounds` rounds each, together if the device is wide."""
     found: dict[int, Outcome] = {}
@@ -115,16 +128,16 @@ def run(
     total, reported = rounds * len(searches), 0
     progress(0, total)
     batches = [
-        (layout, numbers[first : first + width])
-        for layout in dict.fromkeys(layout for layout, _ in searches)
-        for numbers in [[n for n, (own, _) in enumerate(searches) if own == layout]]
+        (kind, numbers[first : first + width])
+        for kind in dict.fromkeys(kind for kind, _ in searches)
+        for numbers in [[n for n, (own, _) in enumerate(searches) if own == kind]]
         for first in range(0, len(numbers), width)
     ]
-    for layout, batch in batches:
+    for kind, batch in batches:
         waiting = {n: next(searches[n][1]) for n in batch}
         while waiting:
             problems = [problem for group in waiting.values() for problem in group]
-            outcomes = iter(solve_all(layout, problems))
+            outcomes = iter(solve_all(kind, problems))
             for n, group in list(waiting.items()):
                 try:
                     waiting[n] = searches[n][1].send([next(outcomes) for _ in group])

@@ -29,6 +29,7 @@ class Stop(NamedTuple):
     gain: Any  # The share of the cost that is not worth another step.
     cost: Any  # A cost that is indistinguishable from 0.
     residuals: Any  # How many there are, so that the cost gives their variance.
+    resolution: Any = 1e3  # The share of its whole move by which the point may still be off.
 
 
 class Outcome(NamedTuple):
@@ -137,7 +138,9 @@ def _minimise_quadratic(hessian: Array, gradient: Array, normals: Array, room: A
     )[2]
 
 
-def _progress(model: Quadratic, step: Array, trust: Array, stop: Stop) -> tuple[Array, Array]:
+def _progress(
+    model: Quadratic, step: Array, moved: Array, trust: Array, stop: Stop
+) -> tuple[Array, Array]:
     """Whether the search has come to rest, and whether that is at a minimum.
 
     It is judged by what the next step promises, which saves evaluating that step.
@@ -148,12 +151,17 @@ def _progress(model: Quadratic, step: Array, trust: Array, stop: Stop) -> tuple[
     # Along a valley that the data cannot resolve, chasing gains far below the noise
     # only leads to absurd parameters.
     variance = model.cost / stop.residuals
-    small |= (curvature < variance * _dot(step, step)) & (abs(promised) < _IDLE_GAIN * variance)
+    is_idle = (curvature < variance * _dot(step, step)) & (abs(promised) < _IDLE_GAIN * variance)
+    # After a small change in the quotes, all that there is to gain is small.
+    noise = precision().eps ** 0.75 * model.cost
+    goal = jnp.maximum(stop.resolution**2 * _promise(model, moved + step)[1], noise)
+    is_resolved = ~(abs(promised) > goal)
     # Heavy damping also makes the promise small. Against a wall of prices that cannot
     # be computed it is all that does, and the slope along the step stays steep.
     level = abs(promised) <= 0.01 * jnp.sqrt(curvature * model.cost)
     rounding = model.cost * precision().eps ** 0.5 <= stop.cost
-    return small | exact, exact | (small & (level | (trust > 1e-3) | rounding))
+    is_minimum = exact | ((small | is_idle) & (level | (trust > 1e-3) | rounding))
+    return (small & is_resolved) | is_idle | exact, is_minimum
 
 
 def _promise(model: Quadratic, step: Array) -> tuple[Array, Array]:
@@ -168,11 +176,13 @@ def minimise(
     start: Array,
     stop: Stop,
     details: Any,
+    first_step: Any = 0.0,
 ) -> Outcome:
     """Minimise a sum of squares, given `linearise(x, details) -> (model, details)`.
 
     The cost is NaN where `x` is not usable. The details pass from each call to the next, so
-    that they can be written in place. `linearise` is compiled just once.
+    that they can be written in place. `linearise` is compiled just once. The first point that
+    is tried is `start + first_step`.
     """
 
     def advance(state: _State) -> _State:
@@ -191,14 +201,15 @@ def minimise(
             (state.point, state.model),
         )
         step, evaluations = _descend(region, point, model, trust), state.evaluations + ~is_closing
-        at_rest, converged = _progress(model, step, trust, stop)
+        at_rest, converged = _progress(model, step, point - start, trust, stop)
         at_rest |= is_closing | (evaluations >= stop.steps)
         converged = jnp.where(is_closing, state.converged, converged)
         return _State(point, model, step, trust, evaluations, at_rest, converged, details, accepted)
 
     zeros, false = jnp.zeros_like(start), jnp.array(False)
     blank = Quadratic(jnp.zeros(()), zeros, jnp.outer(zeros, zeros))
-    first = _State(start, blank, zeros, jnp.ones(()), jnp.int32(0), false, false, details, false)
+    step = zeros + first_step
+    first = _State(start, blank, step, jnp.ones(()), jnp.int32(0), false, false, details, false)
     last = lax.while_loop(lambda state: ~(state.at_rest & state.is_current), advance, first)
     usable = jnp.isfinite(last.model.cost)
     cost = jnp.where(usable, last.model.cost, jnp.inf)

@@ -57,6 +57,13 @@ class Box(NamedTuple):
         """The point for these values, moved inside the limits."""
         return np.clip(np.arcsinh((values - self.origin) / self.scale), *self.ends)
 
+    def on_host(self, point: np.ndarray) -> np.ndarray:
+        """`values` in NumPy, in double precision."""
+        (first, last), rounding = self.ends, 64 * precision().eps
+        values = self.origin + self.scale * np.sinh(np.asarray(point, float))
+        values = np.where(point <= first + rounding, self.lower, values)
+        return np.where(point >= last - rounding, self.upper, values)
+
     def values(self, point: Array) -> Array:
         """The values at a point: exactly the limit on a limit, and with no slope if fixed."""
         values, (first, last) = self.origin + self.scale * jnp.sinh(point), self.ends

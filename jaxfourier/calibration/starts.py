@@ -33,7 +33,7 @@ def given_start(model: Model, space: Space) -> np.ndarray:
     inside = point + margin * (point == lower) - margin * (point == upper)
     try:
         if (inside != point).any():
-            check(Layout.of(model).build(_values(space, inside)))
+            check(Layout.of(model).build(space.box.on_host(inside)))
     except ValueError:
         return point
     return inside
@@ -47,7 +47,7 @@ def check_independent_fields(model: Model, space: Space, point: np.ndarray, t: f
     nudge = np.random.default_rng(0).uniform(0.01, 0.02, len(point))
     nearby = point + np.where(upper - point > point - lower, nudge, -nudge)
     layout = Layout.of(model)
-    here, there = (checks_now(layout.build(_values(space, at)), t) for at in (point, nearby))
+    here, there = (checks_now(layout.build(space.box.on_host(at)), t) for at in (point, nearby))
     if here.passed and np.isfinite(there.drift) and not there.is_martingale:
         raise ValueError(
             f"{type(model).__name__} stops being a martingale when its fields move one by one, as "
@@ -107,7 +107,7 @@ def draw_starts(
             point[index] = np.clip(-point[index], lower[index], upper[index])
         for point in drawn:
             try:
-                layout = Layout.of(_build(model, space, _values(space, point)))
+                layout = Layout.of(_build(model, space, space.box.on_host(point)))
                 points.append(point)
             except ValueError as error:
                 complaint = error
@@ -118,7 +118,7 @@ def draw_starts(
             f"found no valid start within the fixed values and bounds. For one, {complaint}"
         )
     if isinstance(model, type):
-        _check_scalar_fields(layout.build(_values(space, points[0])))
+        _check_scalar_fields(layout.build(space.box.on_host(points[0])))
     return layout, points[:count]
 
 
@@ -136,11 +136,6 @@ def _check_scalar_fields(model: Model) -> None:
             f"{type(model).__name__}.log_cf fails with one number a field ({error}). "
             f"If a field is an array, pass a model, {_MORE_STARTS}"
         ) from error
-
-
-def _values(space: Space, point: np.ndarray) -> np.ndarray:
-    box = space.box
-    return np.clip(box.origin + box.scale * np.sinh(point), box.lower, box.upper)
 
 
 def _build(model: Model | type[Model], space: Space, values: np.ndarray) -> Model:

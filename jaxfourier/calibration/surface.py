@@ -1,19 +1,55 @@
 """Quotes and weights as the arrays that the solver takes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import jax
 import numpy as np
 
+from ..core.arrays import namespace, spaced
 from ..core.validation import NON_NEGATIVE, unknown_name
 from ..pricing.black import black_price
 from ..quotes import Quotes, forward_and_discount
-from ..runtime.padding import elementwise
+from ..runtime.padding import elementwise, run_starts
 from .objective import Options, Rows
 
 _SCOUTED_EXPIRIES, _SCOUTED_STRIKES = 9, 24
 black_prices = elementwise(black_price)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Weighting:
+    """How the rows' weights and prices follow from their vols, in NumPy or in JAX."""
+
+    given: Any  # What multiplies each error, apart from any vega.
+    expiry: Any  # Each row's, numbered from 0.
+    in_price: bool = field(metadata={"static": True})
+    by_vega: bool = field(metadata={"static": True})
+
+    def rows_at(self, rows: Rows, vol: Any) -> Rows:
+        """The same options, quoted at these vols."""
+        xp, weight, price = namespace(vol), self.given, 0 * vol
+        total = vol * xp.sqrt(rows.maturity)
+        # Over the forward, and less the logarithm of the root of maturity / 2 pi.
+        log_vega = -0.5 * (rows.log_strike / total - total / 2) ** 2
+        vega_unit = xp.sqrt(rows.maturity / (2 * math.pi))
+        if self.by_vega:
+            largest = self._largest_of_expiry(log_vega)
+            weight = xp.exp(-largest) / vega_unit if self.in_price else xp.exp(log_vega - largest)
+        per_vol = weight
+        if self.in_price:
+            price = (black_prices if xp is np else black_price)(rows.log_strike, total)
+            per_vol = weight * xp.exp(log_vega) * vega_unit
+        mean = per_vol.sum() / (weight > 0).sum()
+        return rows._replace(vol=vol, price=price, weight=weight * (100 / mean))
+
+    def _largest_of_expiry(self, values: Any) -> Any:
+        if namespace(values) is np:
+            return np.maximum.reduceat(values, run_starts([self.expiry])[:-1])[self.expiry]
+        expiry = self.expiry.astype(int)
+        return jax.ops.segment_max(values, expiry, len(values))[expiry]
 
 
 @dataclass(frozen=True)
@@ -23,7 +59,9 @@ class Surface:
     quotes: Quotes
     rows: Rows
     options: Options
-    place: np.ndarray  # Each quote's row.
+    weighting: Weighting
+    order: np.ndarray  # Each row's quote,
+    place: np.ndarray  # and each quote's row.
     asset: np.ndarray  # S exp(-qT), for each quote.
 
     def thinned(self) -> Rows:
@@ -35,54 +73,48 @@ class Surface:
             return self.rows
         # Scattered quotes have few strikes to an expiry, so they keep more expiries.
         wanted = max(_SCOUTED_EXPIRIES, math.ceil(48 / counts.mean()))
-        kept = _spaced(len(expiries), wanted)
+        kept = spaced(len(expiries), wanted)
         # Each expiry that is kept stands for those nearest to it.
         nearest = abs(np.arange(len(expiries))[:, None] - kept).argmin(axis=1)
         chosen, repeats = [], []
         for expiry, stands_for in zip(expiries[kept], np.bincount(nearest, counts), strict=True):
             smile = np.flatnonzero(used & (maturity == expiry))
-            smile = smile[np.argsort(log_strike[smile])][_spaced(len(smile), _SCOUTED_STRIKES)]
+            smile = smile[np.argsort(log_strike[smile])][spaced(len(smile), _SCOUTED_STRIKES)]
             chosen += smile.tolist()
             repeats += [stands_for / len(smile)] * len(smile)
         thin = Rows(*(column[chosen] for column in self.rows))
         return thin._replace(repeats=np.array(repeats))
 
 
-def _spaced(count: int, wanted: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, wanted).round().astype(int))
-
-
 def make_surface(quotes: Quotes, weights: Any, options: Options) -> Surface:
     """Normalise, weigh and sort the quotes."""
-    maturity, vol = quotes.maturity, quotes.implied_vol
-    forward, discount = forward_and_discount(quotes.market, maturity)
-    asset = forward * discount
-    log_strike = np.log(quotes.strike / forward)
-
-    weight = np.sqrt(_weights(quotes, weights, options.in_price))
-    per_vol = np.ones(len(vol))
-    if options.in_price:
-        total = vol * np.sqrt(maturity)
-        weight = weight * asset
-        per_vol = np.exp(-0.5 * (log_strike / total - total / 2) ** 2)
-        per_vol *= np.sqrt(maturity / (2 * math.pi))
-    weight = weight * (100 / (weight * per_vol)[weight > 0].mean())
-
-    order = np.argsort(maturity, kind="stable")
-    price = black_prices(log_strike, vol * np.sqrt(maturity)) if options.in_price else 0 * vol
-    columns = maturity, log_strike, vol, price, weight, np.ones(len(order))
-    rows = Rows(*(column[order] for column in columns))
-    return Surface(quotes, rows, options, np.argsort(order), asset)
+    forward, discount = forward_and_discount(quotes.market, quotes.maturity)
+    asset, order = forward * discount, np.argsort(quotes.maturity, kind="stable")
+    maturity, ones = quotes.maturity[order], np.ones(len(order))
+    given = np.sqrt(_weights(quotes, weights, options.in_price))
+    weighting = Weighting(
+        given=(given * asset if options.in_price else given)[order],
+        expiry=np.cumsum(np.diff(maturity, prepend=maturity[0]) > 0),
+        in_price=bool(options.in_price),
+        by_vega=isinstance(weights, str) and weights == "vega",
+    )
+    blank = Rows(maturity, np.log(quotes.strike / forward)[order], None, None, None, ones)
+    rows = weighting.rows_at(blank, quotes.implied_vol[order])
+    return Surface(quotes, rows, options, weighting, order, np.argsort(order), asset)
 
 
 def _weights(quotes: Quotes, weights: Any, in_price: bool) -> np.ndarray:
-    """What multiplies each squared error, at most 1."""
+    """What multiplies each squared error, apart from any vega. It is at most 1."""
     count = len(quotes.strike)
     if weights is None:
         return np.ones(count)
     if isinstance(weights, str):
-        if weights != "bid-ask":
-            raise ValueError(unknown_name("weights", weights, ["bid-ask"]) + ", or an array")
+        if weights not in ("bid-ask", "vega"):
+            raise ValueError(
+                unknown_name("weights", weights, ["bid-ask", "vega"]) + ", or an array"
+            )
+        if weights == "vega":
+            return np.ones(count)
         spreads = _spreads(quotes, in_price)
         return (spreads.min() / spreads) ** 2
     given = np.asarray(NON_NEGATIVE.convert("weights", weights), float)

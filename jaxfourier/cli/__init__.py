@@ -14,6 +14,7 @@ from .compare import compare
 from .names import METHODS_HELP, MODELS_HELP, CommandWithLists
 from .price import price
 from .quotes import quotes
+from .risk import risk
 from .terminal import die_by, exit_on_interrupt, say
 
 # The statuses that a shell reports for SIGINT and SIGPIPE.
@@ -23,6 +24,7 @@ app = typer.Typer(add_completion=False, context_settings={"help_option_names": [
 app.command(cls=CommandWithLists, epilog=MODELS_HELP + "\n\n" + METHODS_HELP)(price)
 app.command()(quotes)
 app.command(cls=CommandWithLists, epilog=MODELS_HELP)(calibrate)
+app.command(cls=CommandWithLists, epilog=MODELS_HELP)(risk)
 app.command(cls=CommandWithLists, epilog=MODELS_HELP)(compare)
 
 

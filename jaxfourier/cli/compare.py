@@ -49,15 +49,20 @@ def compare(
     output.check_writable("--output", path, file, model_file)
     output.check_plot(plot, path, file, model_file)
     with progress("Tuning and timing") as advance:
+        from ..market import is_cash
         from ..study import comparison as study
         from . import job
 
         use_doubles()
         labels = list(dict.fromkeys(map(_label, parsing.items(method)))) or study.LABELS
-        market = given(spot=spot, rate=rate, dividend=dividend)
+        market, notes = given(spot=spot, rate=rate, dividend=dividend), list[str]()
+        source = job.source_of(model, param, model_file, notes)
         work = job.gather(
-            file, model, param, model_file, market, strikes, maturities, option_type, reading
+            file, source, market, strikes, maturities, option_type, reading, {}, notes
         )
+        work.require_european("compare")
+        if is_cash(work.market.dividend):
+            raise ValueError("compare takes no cash dividends. Give a yield with --dividend")
         parsing.check_size("compare", work.contract.strike.size, parsing.MOST_TO_TUNE)
         found = study.compare(
             work.model, work.market, work.contract, tol, methods=labels, progress=advance

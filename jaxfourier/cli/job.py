@@ -1,19 +1,22 @@
-"""What `price` and `compare` work on, gathered from flags and files, with each assumption noted."""
+"""The contracts, model and market that a command works on, with each assumption noted."""
 
+import functools
+import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ..contracts import European
 from ..core.validation import NON_NEGATIVE
-from ..market import Curve, Market
+from ..market import Curve, Dividends, Market, check_dividends
 from ..models.base import Model
 from ..quotes import Contracts, forward_and_discount, read_contracts
 from ..quotes.hints import Hints
-from . import models, parsing
+from ..quotes.payoffs import MOST_SHARE, Payoff
+from . import models, parsing, terms
+from .groups import Group, gather_groups
 from .options import given, refuse
 
 _PAPERS_MARKET = {"spot": 100.0, "rate": 0.0319, "dividend": 0.0}
@@ -26,9 +29,33 @@ class Job:
 
     model: Model
     market: Market
-    contract: European
+    contract: European  # Every row's strike, maturity and side.
+    groups: list[Group]  # What they are.
+    file: Path | None
     table: Contracts | None
     notes: list[str]
+
+    @property
+    def is_european(self) -> bool:
+        """Whether `contract` is all that there is to them."""
+        return all(group.kind == "european" for group in self.groups)
+
+    def require_european(self, what: str) -> None:
+        """For what takes only calls and puts."""
+        for group in (group for group in self.groups if group.kind != "european"):
+            problem = f"{what} takes only European options, and this one is {group.kind}"
+            raise ValueError(self.place(group.rows.min()) + problem)
+
+    def place(self, row: int) -> str:
+        """How an error about this row begins."""
+        return _place(self.file, self.table, row)
+
+    def market_of(self, group: Group) -> Market:
+        """For its rows."""
+        by_row = {
+            k: x for k, x in vars(self.market).items() if isinstance(x, np.ndarray) and x.ndim
+        }
+        return self.market._with(**{name: values[group.rows] for name, values in by_row.items()})
 
     def heading(self) -> list[str]:
         """The model and the market, a line each."""
@@ -43,25 +70,41 @@ class Job:
         return {name: np.broadcast_to(v, shape).tolist() for name, v in vars(self.market).items()}
 
 
+class Source(NamedTuple):
+    """The model, and any market that comes with it."""
+
+    model: Model
+    market: Market | None
+    name: str
+    is_papers: bool  # Whether no model was named.
+    is_changed: bool = False
+
+
+def _place(file: Path | None, table: Contracts | None, row: int) -> str:
+    return "" if table is None else f"{file}: line {table.lines[row]}: "
+
+
 def gather(
     file: Path | None,
-    model_name: str | None,
-    param: list[str] | None,
-    model_file: Path | None,
+    source: Source,
     market_flags: dict[str, Any],
     strikes: list[str] | None,
     maturities: list[str] | None,
     option_type: str | None,
     reading: dict[str, Any],
+    term_flags: dict[str, str],
+    notes: list[str],
 ) -> Job:
     """Flags come first, then the contracts file, then the model file."""
-    notes: list[str] = []
-    model, stored_market = _model(model_name, param, model_file, notes)
+    stored_market, date = source.market, reading.get("date")
+    has_dates = "dividends" in market_flags or not term_flags.keys().isdisjoint({"dates", "start"})
+    market_flags = terms.with_cash_dividends(market_flags, date)
     Hints(**market_flags)  # Refuses a rate of 3, which means 3%.
     sources: dict[str, dict[str, Any]] = {"the flags": market_flags}
     table = None
     if file is None:
-        refuse("says how to read a contracts file, and none was given", **reading)
+        unused = reading | ({"date": None} if has_dates else {})
+        refuse("says how to read a contracts file, and none was given", **unused)
     else:
         refuse("cannot be used with a contracts file", strikes=strikes, maturities=maturities)
         table = read_contracts(file, **(reading | market_flags))
@@ -72,20 +115,38 @@ def gather(
         notes += table.notes
         sources[str(file)] = given(spot=table.spot, rate=table.rate, dividend=table.dividend)
     if stored_market is not None:
-        sources[str(model_file)] = vars(stored_market)
-    if not (file or model_name or model_file or "spot" in market_flags):
+        sources[source.name] = vars(stored_market)
+    if source.is_papers and not (file or "spot" in market_flags):
         sources["the paper"] = _PAPERS_MARKET
     if table is None or table.forward is None:
         market = _market(sources, file, notes)
     else:
         market = _through_forwards(sources, table.forward, table.maturity, file, notes)
 
+    reader, payoffs = terms.FlagReader(date, notes), table.payoffs if table else None
+    if payoffs:
+        refuse(f"cannot be used: {file} says what each contract is", **term_flags)
+    kind = terms.payoffs(term_flags, [1.0], reader)[0].kind
+    if kind == "variance swap":
+        refuse("does not apply to a variance swap", strikes=strikes, option_type=option_type)
     if table is None:
-        strike, maturity = _grid(strikes, maturities, market.spot, notes)
+        unit = 1.0 if kind == "forward start" else market.spot
+        strike, maturity = _grid(
+            ["0"] if kind == "variance swap" else strikes, maturities, unit, notes
+        )
     else:
         strike, maturity = table.strike, table.maturity
-    notes += _doubts(market, strike, maturity) if table else []
-    if "the paper" in sources and not (param or market_flags or strikes or maturities):
+    if kind == "forward start" and (strike > MOST_SHARE).any():
+        raise ValueError(
+            f"strike {strike.max():g} is not valid: a forward start's is a share of the price at "
+            "--start, as in 1"
+        )
+    if term_flags:
+        payoffs = terms.payoffs(term_flags, maturity.tolist(), reader)
+    check_dividends(market, maturity)
+    notes += _doubts(market, strike, maturity, payoffs) if table else []
+    is_demo = not (source.is_changed or market_flags or strikes or maturities or term_flags)
+    if "the paper" in sources and is_demo:
         notes = ["This is the paper's Bates case. See --help to price your own."]
     if table is not None and table.is_call is not None:
         refuse(f"cannot be used: {file} gives each contract's type", option_type=option_type)
@@ -94,27 +155,26 @@ def gather(
         is_call = np.full(len(strike), option_type != "put")
         if file and not option_type:
             notes.append(f"{file} has no option types, so these are calls (see --option-type).")
-    return Job(model, market, European(strike, maturity, is_call), table, notes)
+    chain = European(strike, maturity, is_call)
+    groups = gather_groups(chain, payoffs, market.spot, functools.partial(_place, file, table))
+    return Job(source.model, market, chain, groups, file, table, notes)
 
 
-def _model(
+def source_of(
     name: str | None, param: list[str] | None, path: Path | None, notes: list[str]
-) -> tuple[Model, Market | None]:
-    values = parsing.named_numbers("--param", param)
+) -> Source:
+    """From --model, --param and --model-file."""
+    values = models.values_of("--param", param)
     if path is not None:
         model, market = models.load(path, name)
-        if any(map(np.ndim, jax.tree.leaves((model, market.spot, *_flat_rates(market))))):
+        if any(np.ndim(x) for x in vars(market).values() if not isinstance(x, Curve | Dividends)):
             raise ValueError(f"{path} holds arrays where this command needs single numbers")
-        return models.changed(model, values), market
+        return Source(models.changed(model, values), market, str(path), False)
     if name is not None:
-        return models.build(models.kinds_of(name), values), None
+        return Source(models.build(models.kinds_of(name), values), None, "", False)
     changes = ", but for --param" if values else ""
     notes.append(f"The model is the paper's Bates case{changes} (see --model and --model-file).")
-    return models.changed(models.papers_model(), values), None
-
-
-def _flat_rates(market: Market) -> list[Any]:
-    return [rate for rate in (market.rate, market.dividend) if not isinstance(rate, Curve)]
+    return Source(models.changed(models.papers_model(), values), None, "", True, bool(values))
 
 
 def _through_forwards(
@@ -142,12 +202,18 @@ def _through_forwards(
     return Market(market.spot, market.rate, yields)
 
 
-def _doubts(market: Market, strike: np.ndarray, maturity: np.ndarray) -> list[str]:
+def _doubts(
+    market: Market, strike: np.ndarray, maturity: np.ndarray, payoffs: list[Payoff] | None
+) -> list[str]:
     """Warnings about a file's numbers that can be priced, but look to be in another unit."""
     forward, discount = forward_and_discount(market, maturity)
     ratio, years = strike / market.spot, np.maximum(maturity, 0.02)
     carries = np.abs(np.log([discount, forward * discount / market.spot])) / years
     doubts = []
+    if payoffs:
+        ratio = np.where([x.kind in ("forward start", "variance swap") for x in payoffs], 1, ratio)
+    if any(not math.isnan(payoff.level) for payoff in payoffs or ()):
+        doubts.append("A barrier that is not said to be up or down is taken not to be reached yet.")
     if (ratio > 20).all() or (ratio < 0.05).all():
         doubts.append("Every strike is far from spot: check --spot and --strike-scale.")
     if carries.max() > 0.25:
@@ -195,6 +261,8 @@ def _grid(
 def _summary(value: Any) -> str:
     if isinstance(value, Curve):
         return f"curve({_summary(value.zero_rates)})"
+    if isinstance(value, Dividends):
+        return f"cash({len(value.times)} of {_summary(value.amounts)})"
     if np.size(value) == 0:
         return "none"
     low, high = np.min(value), np.max(value)

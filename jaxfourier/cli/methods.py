@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..core import catalogue
 from ..core.validation import unknown_name
 from ..methods.base import Method
 from . import parsing
+from .groups import Group
 from .job import Job
 from .names import find
 from .options import given, refuse
@@ -22,13 +24,31 @@ _TOLERANCES = (1e-12, 1e-8, 1e-5)
 
 def choose(
     name: str, grid: list[str] | None, tol: float | None, rtol: float | None, job: Job
-) -> Method:
-    """`Auto`, or a method whose grid is given or tuned."""
+) -> tuple[Callable[[Group], Method], str]:
+    """Each group's `Auto`, or one method whose grid is given or tuned; and its description."""
+    if lookup(name)[0] is not jf.Auto:
+        refuse("works only with --method auto", rtol=rtol)
+        job.require_european(f"--method {name}")
+        method = _with_grid(name, grid, tol, job)
+        return lambda _: method, describe(method)
+    refuse("needs a --method that has a grid, such as cos", grid=grid)
+
+    def auto(group: Group) -> Method:
+        return jf.Auto(group.contract._default_tol if tol is None else tol, rtol)
+
+    kinds: dict[str, dict[str, None]] = {}
+    for group in job.groups:
+        if group.kind != "variance swap":  # It is exact.
+            kinds.setdefault(describe(auto(group)), {})[group.kind] = None
+    listed = (
+        f"{text} for {', '.join(names)}" if len(kinds) > 1 else text
+        for text, names in kinds.items()
+    )
+    return auto, "; ".join(listed) or "auto"
+
+
+def _with_grid(name: str, grid: list[str] | None, tol: float | None, job: Job) -> Method:
     kind, settings = lookup(name)
-    if kind is jf.Auto:
-        refuse("needs a --method that has a grid, such as cos", grid=grid)
-        return jf.Auto(**given(tol=tol, rtol=rtol))
-    refuse("works only with --method auto", rtol=rtol)
     accepted = inspect.signature(kind).parameters
     for key, text in parsing.settings("--grid", grid, "n=256").items():
         key = key.replace("-", "_")

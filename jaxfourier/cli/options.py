@@ -9,9 +9,9 @@ from .output import Format
 from .parsing import MOST_CONTRACTS, MOST_TO_TUNE, MOST_WITH_GREEKS
 
 
-def flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+def flag(panel: str, metavar: str | None, text: str, *names: str, **limits: Any) -> Any:
     """An option in one of the panels of --help."""
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **limits)
 
 
 MODEL, MARKET, CONTRACTS, OUTPUT = "Model", "Market", "Contracts", "Output"
@@ -21,7 +21,7 @@ ContractsFile = Annotated[
     typer.Argument(
         metavar="CONTRACTS_FILE",
         help="A CSV file or workbook with strikes and maturities, and perhaps option types, "
-        "spot, rate, dividend, forward and discount. "
+        "spot, rate, dividend, forward and discount; and for `price`, each contract's style and terms. "
         f"The limit is {MOST_CONTRACTS:,} contracts: {MOST_WITH_GREEKS:,} with Greeks, and "
         f"{MOST_TO_TUNE:,} where a grid is tuned.",
     ),
@@ -50,6 +50,15 @@ Rate = Annotated[
     float | None, flag(MARKET, "X", "The continuous interest rate a year: 0.03 for 3%.")
 ]
 Dividend = Annotated[float | None, flag(MARKET, "X", "The continuous dividend yield a year.")]
+CashDividends = Annotated[
+    list[str] | None,
+    flag(
+        MARKET,
+        "WHEN:X,...",
+        "Cash dividends, in place of a yield, as in 0.25:1.5,0.75:1.5. WHEN is years, a tenor, or "
+        "with --date a date.",
+    ),
+]
 
 Strikes = Annotated[
     list[str] | None,

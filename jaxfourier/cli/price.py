@@ -10,6 +10,7 @@ from .options import OUTPUT, flag, given
 from .precision import use_doubles
 from .reading import CONTRACT_FLAGS, reads
 from .terminal import progress, say_notes
+from .terms import TERM_FLAGS
 
 if TYPE_CHECKING:
     from .job import Job
@@ -18,6 +19,7 @@ _METHOD = "Method"
 
 
 @reads(CONTRACT_FLAGS)
+@reads(TERM_FLAGS, "terms")
 def price(
     file: options.ContractsFile = None,
     model: options.ModelName = None,
@@ -26,6 +28,7 @@ def price(
     spot: options.Spot = None,
     rate: options.Rate = None,
     dividend: options.Dividend = None,
+    dividends: options.CashDividends = None,
     strikes: options.Strikes = None,
     maturities: options.Maturities = None,
     option_type: options.OptionType = None,
@@ -51,8 +54,8 @@ def price(
         flag(
             _METHOD,
             "X",
-            "The error allowed. For auto, a share of the larger of spot and strike, 1e-12 by "
-            "default. For a tuned grid, in price units.",
+            "The error allowed. For auto, a share of the larger of spot and strike, by default "
+            "each contract's own: 1e-12 if European. For a tuned grid, in price units.",
         ),
     ] = None,
     rtol: Annotated[
@@ -80,20 +83,22 @@ def price(
     path: options.Output = None,
     form: options.OutputFormat = None,
     *,
+    terms: dict[str, str],
     reading: dict[str, Any],
 ) -> None:
-    """Price European options. With no arguments, the paper's Bates case."""
+    """Price a book of contracts, or a grid of one kind. With no arguments, the paper's Bates case."""
     form = output.choose_format(form, path)
     output.check_writable("--output", path, file, model_file)
     with progress("Pricing") as advance:
         from . import job, methods, results
 
         use_doubles()
-        market = given(spot=spot, rate=rate, dividend=dividend)
+        market = given(spot=spot, rate=rate, dividend=dividend, dividends=dividends)
+        source = job.source_of(model, param, model_file, notes := list[str]())
         work = job.gather(
-            file, model, param, model_file, market, strikes, maturities, option_type, reading
+            file, source, market, strikes, maturities, option_type, reading, terms, notes
         )
-        chosen = methods.choose(method, grid, tol, rtol, work)
+        chosen, described = methods.choose(method, grid, tol, rtol, work)
         found = results.compute(work, chosen, greeks, implied_vol, advance)
 
         styles = dict.fromkeys(found, ".6g") | {"error": ".1e", "implied_vol": ".8f"}
@@ -103,7 +108,7 @@ def price(
         if form == "table" and path is None and _is_too_wide(table, own, styles):
             work.notes.append("The file's other columns do not fit: --format csv keeps them.")
             table = own
-        heading = [*work.heading(), f"Method  {methods.describe(chosen)}"]
+        heading = [*work.heading(), f"Method  {described}"]
         text = output.render(table, form, heading, styles)
     output.write(text, path)
     say_notes(work.notes)
@@ -111,11 +116,20 @@ def price(
 
 def _terms(work: "Job") -> dict[str, list[Any]]:
     contract = work.contract
-    return {
+    terms = {
         "maturity": contract.maturity.tolist(),
         "strike": contract.strike.tolist(),
         "type": ["call" if is_call else "put" for is_call in contract.is_call],
     }
+    if work.is_european:
+        return terms
+    terms["priced_as"] = [""] * len(contract.strike)
+    for group in work.groups:
+        for row in group.rows:
+            terms["priced_as"][row] = group.kind
+            if group.kind == "variance swap":
+                terms["strike"][row] = terms["type"][row] = None
+    return terms
 
 
 def _with_file_columns(work: "Job", own: dict[str, list[Any]]) -> dict[str, list[Any]]:
@@ -138,6 +152,8 @@ def _with_file_columns(work: "Job", own: dict[str, list[Any]]) -> dict[str, list
 
 
 def _agree(cell: str, value: Any) -> bool:
+    if value is None:
+        return not cell.strip()
     try:
         return cell.lower() == value if isinstance(value, str) else math.isclose(float(cell), value)
     except (TypeError, ValueError):

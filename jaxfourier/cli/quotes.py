@@ -11,6 +11,7 @@ from .options import OUTPUT, flag, refuse
 from .precision import use_doubles
 from .reading import QUOTE_FLAGS, reads
 from .terminal import one_line, progress, say_notes
+from .terms import with_cash_dividends
 
 if TYPE_CHECKING:
     from ..quotes import Quotes
@@ -70,7 +71,7 @@ def read(file: Path | None, reading: dict[str, Any]) -> "Quotes":
 
     if file is None:
         refuse("describes a quotes file, and none was given", **reading)
-    return read_quotes(file or SYNTHETIC_CHAIN, **reading)
+    return read_quotes(file or SYNTHETIC_CHAIN, **with_cash_dividends(reading, reading.get("date")))
 
 
 def source_name(file: Path | None) -> str:
@@ -118,6 +119,7 @@ def _clean(found: "Quotes") -> output.Columns:
     forward, discount = forward_and_discount(found.market, found.maturity)
     arrays = {name: getattr(found, name) for name in ("price", "bid", "ask", "bid_vol", "ask_vol")}
     arrays |= {"mid_implied_vol": found.implied_vol, "forward": forward, "discount": discount}
+    arrays |= {"volume": found.volume, "open_interest": found.open_interest}
     return {
         "maturity_years": found.maturity.tolist(),
         "strike": found.strike.tolist(),

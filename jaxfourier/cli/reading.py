@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from ..core.keywords import named_as_flags
-from .options import MARKET, Dividend, Rate, Spot, flag, given
+from .options import MARKET, CashDividends, Dividend, Rate, Spot, flag, given
 
 Command = Callable[..., None]
 _PANEL = "Reading the file (only where it does not say, or is ambiguous)"
@@ -38,28 +38,30 @@ QUOTE_FLAGS = {
     "spot": Spot,
     "rate": Rate,
     "dividend": Dividend,
+    "dividends": CashDividends,
     "rate_file": Annotated[
         Path | None, flag(MARKET, "FILE", "A table of maturities and their zero rates.")
     ],
     "option_type": _text("TYPE", "What all rows are: call, put, or otm for out of the money."),
     "values": _text("KIND", "What the quotes are: prices, vols, percent-vols or coins."),
+    "exercise": _text("STYLE", "american or european, whatever the file or its prices show."),
     "underlying": _text("NAME", "The underlying to keep, if there are several."),
     **CONTRACT_FLAGS,
 }
 
 
-def reads(flags: dict[str, Any]) -> Callable[[Command], Command]:
-    """Give a command these flags. Those that are set arrive as its argument `reading`."""
+def reads(flags: dict[str, Any], argument: str = "reading") -> Callable[[Command], Command]:
+    """Give a command these flags. Those that are set arrive together, as one argument."""
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_flags(**arguments: Any) -> None:
-            reading = given(**{name: arguments.pop(name) for name in flags})
+            chosen = given(**{name: arguments.pop(name) for name in flags})
             with named_as_flags():
-                command(**arguments, reading=reading)
+                command(**arguments, **{argument: chosen})
 
         own = inspect.signature(command).parameters
-        parameters = [parameter for name, parameter in own.items() if name != "reading"]
+        parameters = [parameter for name, parameter in own.items() if name != argument]
         parameters += [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
             for name, kind in flags.items()

@@ -45,7 +45,7 @@ class Asian(Option):
         has_no_dates = np.size(self.dates) == 0 or (type(self.dates) is int and self.dates == 0)
         if has_no_dates and len(self.past) == 0:
             raise ValueError(
-                f"dates = {dates!r} is not valid: an Asian needs one fixing or more, in dates or past"
+                f"dates = {dates!r} is not valid: an Asian needs a fixing, in dates or in past"
             )
 
     @property

@@ -22,3 +22,8 @@ def compare(first: Any, second: Any) -> Any:
     xp = jnp if isinstance(first, jax.Array) else namespace(second)
     with np.errstate(invalid="ignore"):
         return xp.subtract(*xp.broadcast_arrays(first, second))
+
+
+def spaced(count: int, wanted: int) -> np.ndarray:
+    """Up to `wanted` evenly spread places among `count`, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, min(wanted, count)).round().astype(int))

@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 
 
 def chebyshev_points(count: Any, room: int) -> tuple[Array, Array]:
-    """Points on [0, 1] without its ends, and their barycentric weights. Any beyond `count` repeat."""
+    """Points within (0, 1), and their barycentric weights. Any beyond `count` repeat."""
     index = np.arange(room)
     angle = np.pi * (index + 0.5) / count
     return (1 - jnp.cos(angle)) / 2, (-1.0) ** index * jnp.sin(angle)

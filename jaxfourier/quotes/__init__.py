@@ -8,5 +8,13 @@ from .book import Contracts, read_contracts
 from .curves import forward_and_discount
 from .files import read_quotes
 from .quotes import Quotes
+from .subset import moneyness_and_delta
 
-__all__ = ["Contracts", "Quotes", "forward_and_discount", "read_contracts", "read_quotes"]
+__all__ = [
+    "Contracts",
+    "Quotes",
+    "forward_and_discount",
+    "moneyness_and_delta",
+    "read_contracts",
+    "read_quotes",
+]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..contracts import European
-from ..market import Curve, Market
+from ..market import Curve, Market, accruals
 from ..market.curve import accrue
 from ..pricing.implied_vol import implied_vol
 from ..runtime.dispatch import to_host
@@ -25,7 +25,7 @@ def as_curve(times: np.ndarray, rates: np.ndarray) -> float | Curve:
 
 
 def forward_and_discount(market: Market, maturity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    interest, dividends = accrued(market.rate, maturity), accrued(market.dividend, maturity)
+    interest, dividends = accruals(to_host(market), np.asarray(maturity, float))
     return market.spot * np.exp(interest - dividends), np.exp(-interest)
 
 
@@ -49,6 +49,14 @@ def time_value(forward: np.ndarray, strike: np.ndarray, total_vol: np.ndarray) -
         d = np.log(low / high) / total_vol + total_vol / 2
     value = (low * _erfc(-d / math.sqrt(2)) - high * _erfc((total_vol - d) / math.sqrt(2))) / 2
     return np.where(total_vol == 0, 0, np.maximum(value, 0))
+
+
+def out_of_the_money_delta(
+    forward: np.ndarray, strike: np.ndarray, total_vol: np.ndarray
+) -> np.ndarray:
+    """The size of Black's forward delta: the call's from the forward up, and the put's below."""
+    d = np.log(forward / strike) / total_vol + total_vol / 2
+    return _erfc(np.where(strike >= forward, -d, d) / math.sqrt(2)) / 2
 
 
 def invert(

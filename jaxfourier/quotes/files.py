@@ -6,7 +6,7 @@ from dataclasses import fields
 from datetime import date as Date
 from datetime import time as Time
 
-from ..market import Curve
+from ..market import Curve, Dividends
 from .decoding.source import read_tables
 from .hints import FilePath, Hints, Report
 from .quotes import Quotes, from_tables
@@ -18,7 +18,7 @@ def read_quotes(
     spot: float | None = None,
     date: str | Date | None = None,
     rate: float | Curve | None = None,
-    dividend: float | Curve | None = None,
+    dividend: float | Curve | Dividends | None = None,
     option_type: str | None = None,
     expiry: str | float | Date | None = None,
     rate_file: FilePath | None = None,
@@ -35,6 +35,7 @@ def read_quotes(
     call_code: str | int | None = None,
     rate_unit: str | None = None,
     expiry_time: str | Time | None = None,
+    exercise: str | None = None,
 ) -> Quotes:
     """The out-of-the-money quotes of a CSV, JSON, Excel or Parquet file, by maturity and strike.
 
@@ -47,7 +48,7 @@ def read_quotes(
         spot: The underlying's price, in place of the file's.
         date: The day of the quotes, and perhaps the time. Chooses one where the file has several.
         rate: The continuous interest rate, as a decimal, in place of the file's or parity's.
-        dividend: The continuous yield. With it, forwards follow from spot and not parity.
+        dividend: The continuous yield, or cash `Dividends`. Forwards then follow from spot.
         option_type: "call", "put" or "otm" (out of the money), where the file does not say.
         expiry: A date, a tenor such as "3M", or years, for a file with no maturities.
         rate_file: A table of continuous zero rates by maturity.
@@ -64,6 +65,8 @@ def read_quotes(
         call_code: What marks a call, where types are codes such as 1 and 2.
         rate_unit: "decimal" or "percent", for the rates and yields in a file.
         expiry_time: The hour at which options end, such as "16:00" or "16:00 ET".
+        exercise: "american" or "european", in place of what the file or its prices show.
+            American quotes become the European ones of the same vols.
     """
     given = dict(locals())
     hints = Hints(**{field.name: given[field.name] for field in fields(Hints)})

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.keywords import keyword
 from ..core.validation import FINITE, POSITIVE, unknown_name
-from ..market import Curve
+from ..market import Curve, Dividends
 
 FilePath = str | os.PathLike[str]
 
@@ -20,6 +20,7 @@ CHOICES = {
     "time_unit": ("years", "months", "days"),
     "rate_unit": ("decimal", "percent"),
     "decimal": (".", ","),
+    "exercise": ("american", "european"),
 }
 
 
@@ -30,7 +31,7 @@ class Hints:
     spot: float | None = None
     date: Any = None
     rate: float | Curve | None = None
-    dividend: float | Curve | None = None
+    dividend: float | Curve | Dividends | None = None
     option_type: str | None = None
     expiry: Any = None
     rate_file: FilePath | None = None
@@ -45,6 +46,7 @@ class Hints:
     call_code: str | int | None = None
     rate_unit: str | None = None
     expiry_time: Any = None
+    exercise: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -53,9 +55,10 @@ class Hints:
                 if value not in choices:
                     raise ValueError(unknown_name(keyword(name).rstrip("="), value, choices))
         domains = {"spot": POSITIVE, "strike_scale": POSITIVE, "rate": FINITE, "dividend": FINITE}
+        records: dict[str, Any] = {"rate": Curve, "dividend": Curve | Dividends}
         for name, domain in domains.items():
             value = getattr(self, name)
-            if value is None or (domain is FINITE and isinstance(value, Curve)):
+            if value is None or isinstance(value, records.get(name, ())):
                 continue
             if np.ndim(value := domain.convert(keyword(name).rstrip("="), value)):
                 raise ValueError(f"{keyword(name)} must be one number, not an array")

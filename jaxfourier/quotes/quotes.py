@@ -2,13 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
+import jax
 import numpy as np
 
 from ..contracts import European
-from ..core.validation import FINITE, NON_NEGATIVE, POSITIVE, Numbers, as_flags, broadcast_shape
-from ..market import Curve, Market
+from ..core.validation import (
+    FINITE,
+    NON_NEGATIVE,
+    POSITIVE,
+    Numbers,
+    as_flags,
+    broadcast_shape,
+    is_traced,
+)
+from ..market import Curve, Dividends, Market, check_dividends
+from . import subset
 from .cleaning import checks
 from .cleaning.selection import select
 from .curves import (
@@ -50,6 +61,7 @@ class Quotes:
     The attributes are read-only flat arrays of one length. `price` and `implied_vol` are
     mids; `bid`, `ask`, `bid_vol` and `ask_vol` are None without spreads, and `bid_vol` is 0
     for a bid with no time value. `market` reproduces each expiry's forward and discount.
+    `volume` and `open_interest` are None unless a file has them, and NaN where it has a blank.
     `dropped` counts the options left out, by reason, and `notes` says what was assumed.
     """
 
@@ -65,6 +77,10 @@ class Quotes:
     market: Market
     notes: tuple[str, ...]
     _dropped: dict[str, int]
+    volume: np.ndarray | None = None
+    open_interest: np.ndarray | None = None
+    _date: datetime | None = None
+    _selected_from: str | None = None
 
     def __init__(
         self,
@@ -81,13 +97,19 @@ class Quotes:
         market: Market | None = None,
         spot: Numbers = None,
         rate: Numbers | Curve = None,
-        dividend: Numbers | Curve = None,
+        dividend: Numbers | Curve | Dividends = None,
         forward: Numbers = None,
         **reading: Any,
     ) -> None:
         quoted = zip(_PRICES + _VOLS, (price, bid, ask, implied_vol, bid_vol, ask_vol), strict=True)
         arrays = _given(maturity=maturity, is_call=is_call, forward=forward, **dict(quoted))
         rates = _given(spot=spot, rate=rate, dividend=dividend)
+        if any(map(is_traced, jax.tree.leaves((strike, arrays, rates, market)))):
+            raise ValueError(
+                "Quotes and calibrate take concrete numbers, and these are traced by jit, vmap or "
+                "grad. Calibrate once outside, and then use fit.refit(implied_vol), which is a "
+                "JAX function"
+            )
         if market is not None:
             if not isinstance(market, Market):
                 raise TypeError(f"market must be a Market, not {market!r:.80}")
@@ -119,6 +141,37 @@ class Quotes:
         """How many options were left out, by reason."""
         return dict(self._dropped)
 
+    def select(
+        self,
+        maturity: tuple[float | None, float | None] | None = None,
+        moneyness: tuple[float | None, float | None] | None = None,
+        min_delta: float | None = None,
+        where: Numbers = None,
+        *,
+        min_volume: float | None = None,
+        min_open_interest: float | None = None,
+    ) -> "Quotes":
+        """The quotes that pass every test, in order and in the same market.
+
+        `maturity` and `moneyness` are (low, high), in years and in strike over forward, with None
+        for an open end. `min_delta` is a decimal, and applies to the forward delta of the
+        out-of-the-money option. `where` has a flag for each quote. The others are added to
+        `dropped`. It raises ValueError if none is left.
+        """
+        asked, dropped, kept = dict(locals()), self.dropped, np.ones(len(self), bool)
+        for reason, fails in subset.left_out(self, asked):
+            if count := int((kept & fails).sum()):
+                dropped[reason] = dropped.get(reason, 0) + count
+            kept &= ~fails
+        if kept.all():
+            return self
+        if not kept.any():
+            raise ValueError(f"the selection leaves none of the {subset.extent(self)}")
+        arrays = {name: x[kept] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        chosen, origin = object.__new__(Quotes), self._selected_from or subset.extent(self)
+        vars(chosen).update(vars(self), **_frozen(arrays), _dropped=dropped, _selected_from=origin)
+        return chosen
+
     def __len__(self) -> int:
         return len(self.strike)
 
@@ -146,20 +199,28 @@ def _given(**values: Any) -> dict[str, Any]:
 
 
 def _read(quotes: Quotes, tables: list[Table], hints: Hints, report: Report) -> None:
-    arguments, file_vol = select(tables, hints, report)
+    arguments, board, moment = select(tables, hints, report)
     _fill(quotes, arguments, report)
-    checks.vols(quotes, file_vol, report)
-    vars(quotes)["notes"] = tuple(report.notes)
+    checks.vols(quotes, board.file_vol, report)
+    activity = {name: getattr(board, name) for name in ("volume", "open_interest")}
+    activity = {name: counts for name, counts in activity.items() if not np.isnan(counts).all()}
+    vars(quotes).update(_frozen(activity), notes=tuple(report.notes), _date=moment)
+
+
+def _frozen(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    for array in arrays.values():
+        array.flags.writeable = False
+    return arrays
 
 
 def _flatten(given: dict[str, Any]) -> dict[str, Any]:
-    """Checked, broadcast and flattened copies. Curves pass through."""
+    """Checked, broadcast and flattened copies. Curves and cash dividends pass through."""
     arrays = {
         name: as_flags(name, value)
         if name == "is_call"
         else _DOMAINS.get(name, POSITIVE).convert(name, value)
         for name, value in given.items()
-        if not isinstance(value, Curve)
+        if not isinstance(value, Curve | Dividends)
     }
     shape = broadcast_shape(**arrays)
     if 0 in shape:
@@ -180,11 +241,12 @@ def _market(flat: dict[str, Any], report: Report) -> Market:
             raise ValueError(f"{name} must be the same for all quotes of one maturity")
         return values
 
-    def curve(name: str) -> float | Curve:
+    def curve(name: str) -> Any:
         if name not in flat:
             report.note(f"No {name} was given, so it is 0.")
             return 0.0
-        return flat[name] if isinstance(flat[name], Curve) else as_curve(times, per_expiry(name))
+        is_shared = isinstance(flat[name], Curve | Dividends)
+        return flat[name] if is_shared else as_curve(times, per_expiry(name))
 
     if "spot" in flat and np.ptp(flat["spot"]) > 0:
         raise ValueError("spot must be one number; for a level that varies by expiry, use forward")
@@ -226,6 +288,7 @@ def _fill(quotes: Quotes, given: dict[str, Any], report: Report) -> None:
     names, levels = _levels(flat)
     market = market or _market(flat, report)
     strike, maturity = flat["strike"], flat["maturity"]
+    check_dividends(market, maturity.max())
     forward, discount = forward_and_discount(market, maturity)
     if names[0] == "price" and "is_call" not in flat:
         raise ValueError("prices need is_call: True for calls, False for puts, or one for each")
@@ -251,7 +314,5 @@ def _fill(quotes: Quotes, given: dict[str, Any], report: Report) -> None:
         prices = discount * (floor + time_value(forward, strike, vols * np.sqrt(maturity)))
     arrays = {"strike": strike, "maturity": maturity, "is_call": is_call}
     arrays |= dict(zip(_PRICES, prices, strict=False)) | dict(zip(_VOLS, vols, strict=False))
-    for array in arrays.values():
-        array.flags.writeable = False
     rest = {"market": market, "notes": tuple(report.notes), "_dropped": report.dropped}
-    vars(quotes).update(dict.fromkeys(_PRICES + _VOLS) | arrays | rest)
+    vars(quotes).update(dict.fromkeys(_PRICES + _VOLS) | _frozen(arrays) | rest)

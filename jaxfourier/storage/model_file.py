@@ -12,7 +12,7 @@ import numpy as np
 from ..core.catalogue import MODELS, SUM
 from ..core.files import write_atomically
 from ..core.validation import unknown_name
-from ..market import Curve, Market
+from ..market import Curve, Dividends, Market
 from ..models.base import Model, check, parameters
 from ..models.sum import Sum
 
@@ -73,8 +73,8 @@ def _encode(value: Any) -> Any:
         origin = {} if kind.__module__.startswith("jaxfourier.") else {"custom": True}
         encoded = {name: _encode(field) for name, field in fields.items()}
         return {"type": kind.__name__, **origin, "parameters": encoded}
-    if isinstance(value, Curve):
-        return {"times": _encode(value.times), "zero_rates": _encode(value.zero_rates)}
+    if isinstance(value, Curve | Dividends):
+        return {name: _encode(field) for name, field in vars(value).items()}
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         return np.asarray(value).tolist()
     if isinstance(value, tuple | list):
@@ -174,8 +174,9 @@ def _decode_market(node: Any) -> Market:
     def rate(name: str) -> Any:
         if not isinstance(node[name], dict):
             return _numbers(name, node[name])
-        curve = _entries(name, node[name], ("times", "zero_rates"))
-        return Curve(**{key: _numbers(key, value) for key, value in curve.items()})
+        kind = Dividends if name == "dividend" and "amounts" in node[name] else Curve
+        lists = _entries(name, node[name], [field.name for field in dataclasses.fields(kind)])
+        return kind(**{key: _numbers(key, value) for key, value in lists.items()})
 
     _entries("market", node, ("spot", "rate", "dividend"))
     return Market(_numbers("spot", node["spot"]), rate("rate"), rate("dividend"))

@@ -353,7 +353,7 @@ def test_the_solve_lowers_for_cuda_with_one_pricer_and_no_host_callback(monkeypa
     traces, linearise = [], objective._linearise
     monkeypatch.setattr(objective, "_linearise", lambda *a: traces.append(1) or linearise(*a))
     layout = Layout.of(jf.Sum(HESTON, jf.VarianceGamma(0.1, 0.2, -0.1)))
-    sizes = programs._Sizes(layout, 512, 8, Blocks(512, 1), together=8)
+    sizes = programs._Sizes(objective.Kind(layout), 512, 8, Blocks(512, 1), together=8)
     numbers = np.tile(programs._parcel(sizes).pack(), 8)
     solve = jax.jit(lambda numbers: programs._solve._function(sizes, numbers))
     text = solve.trace(numbers).lower(lowering_platforms=("cuda",))
@@ -406,7 +406,7 @@ def test_the_plot_shows_each_expiry_and_its_residuals(noisy_fit, tmp_path):
     figure = noisy_fit.plot(tmp_path / "fit.PNG", title=r"cost $\bad$")
     assert (tmp_path / "fit.PNG").read_bytes().startswith(b"\x89PNG")
     for smile, strip, rows in zip(
-        figure.axes[::2], figure.axes[1::2], np.arange(45).reshape(5, 9), strict=True
+        figure.axes[:10:2], figure.axes[1:10:2], np.arange(45).reshape(5, 9), strict=True
     ):
         market, model = (line.get_ydata() for line in smile.lines)
         np.testing.assert_allclose(market, 100 * noisy_fit.quotes.implied_vol[rows])

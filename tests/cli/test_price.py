@@ -187,7 +187,7 @@ def test_a_sum_of_models():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--model hestn", "Did you mean 'heston'? Choose from: bates, black-scholes"),
+        ("--model hestn", "Did you mean 'heston'? Choose from: bates, bilateral-gamma"),
         ("--model [red]", "unknown model '[red]'"),
         ("--model heston -p v0=0.04", "needs --param kappa=X,theta=X,sigma=X,rho=X"),
         ("-p kapa=1", "Did you mean 'kappa'?"),

@@ -1,7 +1,7 @@
 """A direct call's stored program. Every list is padded, so it is the same for any shape."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp

@@ -40,7 +40,7 @@ def recipe_for(layout: Layout, market: Market, contract: Option, method: Method)
         )
     if is_cash(market.dividend) and computation is not Computation.EXERCISE:
         raise ValueError(
-            f"{name} contracts cannot be priced with cash Dividends. Give a dividend yield or a Curve"
+            f"{name} contracts cannot be priced with cash Dividends. Give a yield or a Curve"
         )
     _refuse_model(model, contract)
     has_boundary = computation is Computation.EXERCISE and is_black_scholes(model)

@@ -88,7 +88,8 @@ def market_against_parity(
     """Rates against reason, and rates and forwards against what calls and puts imply."""
     rates = np.atleast_1d(rate.zero_rates if isinstance(rate, Curve) else rate)
     for odd in rates[(rates < _USUAL_RATES[0]) | (rates > _USUAL_RATES[1])][-1:]:
-        cause = "American options make parity's too low" if odd < 0 and pairs else "Check its unit"
+        cause = f"American options make parity's too low (see {keyword('exercise')})"
+        cause = cause if odd < 0 and pairs else "Check its unit"
         report.warn(f"A rate of {odd:.1%} is unusual. {cause}; {keyword('rate')} sets it.")
     if not pairs:
         return
@@ -98,7 +99,7 @@ def market_against_parity(
         report.warn(
             f"The {_days(last.maturity)} rate is {used / last.maturity:.2%}, but put-call parity "
             f"gives {-np.log(discount) / last.maturity:.2%}. Check the units of rates and prices, "
-            "unless the options are American."
+            f"or for American options pass {keyword('exercise', 'american')}."
         )
     for expiry in pairs:
         implied = parity.forward(expiry, float(np.exp(-accrued(rate, np.array(expiry.maturity)))))

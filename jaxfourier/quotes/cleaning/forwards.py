@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.keywords import keyword
-from ...market import Curve, Market
-from ..curves import accrued, as_curve, groups, through_forwards
+from ...market import Curve, Market, check_dividends, is_cash
+from ..curves import accrued, as_curve, forward_and_discount, groups, through_forwards
 from ..hints import Hints, Report
 from ..interpreting.board import Board
 from . import checks, parity
@@ -23,6 +23,7 @@ def parity_pairs(board: Board) -> list[parity.Pairs]:
             board.strike[call],
             board.mid[call] - board.mid[call - 1],
             np.hypot(half_spread[call], half_spread[call - 1]),
+            board.mid[call - 1],
         )
         for call in (calls[group] for group in groups(board.maturity[calls]))
     ]
@@ -81,9 +82,21 @@ def _implied_rates(pairs: list[parity.Pairs], report: Report) -> float | Curve:
     return as_curve(times, rates)
 
 
+def file_rate(board: Board) -> float | Curve | None:
+    """The file's own, if it has any."""
+    has_rate = np.isfinite(board.rate).any()
+    return as_curve(*by_expiry(board.maturity, board.rate)) if has_rate else None
+
+
+def file_spot(board: Board) -> float | None:
+    """The user's, or else the median of the file's."""
+    spots = board.spot[board.spot > 0]
+    return float(np.median(spots)) if spots.size else None
+
+
 def _rate(board: Board, pairs: list[parity.Pairs], report: Report) -> float | Curve:
-    if np.isfinite(board.rate).any():
-        return as_curve(*by_expiry(board.maturity, board.rate))
+    if (rate := file_rate(board)) is not None:
+        return rate
     if any(len(expiry.strike) > 1 for expiry in pairs):
         return _implied_rates(pairs, report)
     report.note(f"The rate is 0, which leaves the vols as they are; see {keyword('rate')}.")
@@ -91,10 +104,9 @@ def _rate(board: Board, pairs: list[parity.Pairs], report: Report) -> float | Cu
 
 
 def _spot(board: Board, report: Report) -> float | None:
-    spots = board.spot[board.spot > 0]
-    if not spots.size:
+    spots, spot = board.spot[board.spot > 0], file_spot(board)
+    if spot is None:
         return None
-    spot = float(np.median(spots))
     if spots.max() > 1.5 * spots.min():
         raise report.error(
             f"spot runs from {spots.min():g} to {spots.max():g}, as if of several underlyings: "
@@ -126,7 +138,7 @@ def build_market(
     hints: Hints,
     report: Report,
 ) -> Market:
-    """`rate` is the user's, from the keyword or the rate file."""
+    """`rate` is the user's, or the one found for American options."""
     rate = _rate(board, pairs, report) if rate is None else rate
     spot, dividend = _spot(board, report), hints.dividend
     known, forwards = by_expiry(board.maturity, np.where(board.forward > 0, board.forward, np.nan))
@@ -137,14 +149,18 @@ def build_market(
         forwards = np.array([parity.forward(*each) for each in zip(pairs, discounts, strict=True)])
         if (forwards <= 0).any():
             raise report.error("put-call parity gives a negative forward: check the columns")
+    if spot is None and is_cash(dividend):
+        raise report.error(f"cash dividends need a spot: pass {keyword('spot')}")
     if spot is None:
         carry = accrued(rate, known[:1]) - accrued(dividend or 0.0, known[:1])
         spot = float(forwards[0] * np.exp(-carry[0]))
         report.note(f"No spot was given: the nearest forward, discounted, stands in: {spot:.6g}.")
     checks.forwards_against_spot(known, forwards, spot, rate, source, report)
     checks.market_against_parity(known, forwards, rate, pairs, report)
+    if is_cash(dividend):
+        check_dividends(Market(spot, rate, dividend), board.maturity.max())
     if dividend is not None and known.size:
-        stated = spot * np.exp(accrued(rate, known) - accrued(dividend, known))
+        stated, _ = forward_and_discount(Market(spot, rate, dividend), known)
         report.note(
             f"Forwards follow {keyword('dividend')}, and differ from those of {source} by up to "
             f"{np.abs(stated / forwards - 1).max():.2%}; leave it out to use those."

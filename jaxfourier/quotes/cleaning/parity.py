@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-_RATE_WANDER = 0.01  # How far zero rates drift over a year of maturity.
-_RATE_SCALE = 0.1  # How far from zero a rate can be, when the quotes say nothing of it.
-_CORRELATION = 3.0  # Errors of neighbouring mids go together, so formal errors are too small.
+RATE_WANDER = 0.01  # How far zero rates drift over a year of maturity.
+RATE_SCALE = 0.1  # How far from zero a rate can be, when the quotes say nothing of it.
+CORRELATION = 3.0  # Errors of neighbouring mids go together, so formal errors are too small.
 _NEAR_THE_MONEY = 20
 _MAX_PAIRS = 400
 
@@ -23,9 +23,11 @@ class Pairs(NamedTuple):
     strike: np.ndarray
     difference: np.ndarray  # Call minus put.
     noise: np.ndarray  # Half the combined spread; 0 where there is none.
+    put: np.ndarray
 
 
-def _weights(pairs: Pairs) -> np.ndarray:
+def precisions(pairs: Pairs) -> np.ndarray:
+    """One over each pair's noise."""
     floor = max(float(np.median(pairs.noise)) / 2, 1e-12 * pairs.strike[-1])
     return 1 / np.maximum(pairs.noise, floor)
 
@@ -39,7 +41,7 @@ def _biweight(residuals: np.ndarray) -> np.ndarray:
 def slope(pairs: Pairs) -> tuple[float, float]:
     """The discount factor, and its standard error."""
     step = -(-len(pairs.strike) // _MAX_PAIRS)
-    x, y, precision = pairs.strike[::step], pairs.difference[::step], _weights(pairs)[::step]
+    x, y, precision = pairs.strike[::step], pairs.difference[::step], precisions(pairs)[::step]
     if len(x) < 2:
         return 1.0, np.inf
     # Theil and Sen's median of slopes is a start that outliers cannot move.
@@ -66,11 +68,11 @@ def smooth_rates(
     from scipy.linalg import solveh_banded  # Slow to import, and only parity needs it.
 
     rates = -np.log(discounts) / times
-    deviations = np.maximum(_CORRELATION * errors / discounts / times, 1e-9)
+    deviations = np.maximum(CORRELATION * errors / discounts / times, 1e-9)
     precision = deviations**-2.0
-    stiffness = 1 / (_RATE_WANDER**2 * np.maximum(np.diff(times), 1e-6))
+    stiffness = 1 / (RATE_WANDER**2 * np.maximum(np.diff(times), 1e-6))
     diagonal = precision + np.pad(stiffness, (1, 0)) + np.pad(stiffness, (0, 1))
-    diagonal[-1] += _RATE_SCALE**-2
+    diagonal[-1] += RATE_SCALE**-2
     best = float(precision.sum() ** -0.5)
     if len(times) == 1:
         return precision * rates / diagonal, best
@@ -81,7 +83,7 @@ def forward(pairs: Pairs, discount: float) -> float:
     """A robust mean of the forwards that the strikes nearest the money imply."""
     implied = pairs.strike + pairs.difference / discount
     near = np.argsort(np.abs(pairs.strike - np.median(implied)), kind="stable")[:_NEAR_THE_MONEY]
-    implied, precision = implied[near], _weights(pairs)[near]
+    implied, precision = implied[near], precisions(pairs)[near]
     level = np.median(implied)
     for _ in range(3):
         level = np.average(implied, weights=_biweight(implied - level) * precision**2)

@@ -1,6 +1,7 @@
 """From every option in a table to the quotes that are worth fitting."""
 
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..interpreting.rates import read_rate_file
 from ..interpreting.records import Records
 from ..interpreting.schema import find_schema
 from ..interpreting.snapshot import read_board
-from . import checks
+from . import american, checks
 from .arbitrage import without_stale
 from .forwards import build_market, coin_forwards, parity_pairs, request_gaps
 
@@ -109,8 +110,10 @@ def _worth_fitting(board: Board, market: Market, are_vols: bool, report: Report)
     return board.without(~wanted[sound], "in the money", report)
 
 
-def select(tables: list[Table], hints: Hints, report: Report) -> tuple[dict[str, Any], np.ndarray]:
-    """The arguments of `Quotes` for the options in these tables, and the file's own vols."""
+def select(
+    tables: list[Table], hints: Hints, report: Report
+) -> tuple[dict[str, Any], Board, datetime | None]:
+    """The arguments of `Quotes` for the options in these tables, their board, and its date."""
     records = Records(find_schema(tables, hints, report), hints, report)
     if not len(records):
         raise report.error("there is a header but no quotes")
@@ -129,6 +132,14 @@ def select(tables: list[Table], hints: Hints, report: Report) -> tuple[dict[str,
     rate = hints.rate
     if hints.rate_file is not None:
         rate = read_rate_file(hints.rate_file, moment, hints, report)
+    exercise = None
+    if premiums.kind == "prices":
+        exercise = american.allow_for(board, pairs, rate, hints, report)
+        pairs, rate = (pairs, rate) if exercise is None else exercise[:2]
+    elif american.is_stated(board, hints) and premiums.kind == "coins":
+        raise report.error("prices in coins can be read only as European")
+    elif american.is_stated(board, hints):
+        report.note("The options are American, and their vols are taken to allow for that.")
     market = build_market(board, pairs, rate, hints, report)
     checks.strikes_against_spot(board, market, report)
     if premiums.kind == "coins":
@@ -137,6 +148,8 @@ def select(tables: list[Table], hints: Hints, report: Report) -> tuple[dict[str,
         checks.calls_against_spot(board, market, report)
     are_vols = premiums.kind == "vols"
     board = _worth_fitting(board, market, are_vols, report)
+    if exercise is not None and len(board):
+        board = american.as_european(board, market, exercise.spot, hints, report)
     _require_some(board, report)
     names = ("implied_vol", "bid_vol", "ask_vol") if are_vols else ("price", "bid", "ask")
     values = (board.mid, board.bid, board.ask) if premiums.two_sided else (board.mid,)
@@ -146,7 +159,7 @@ def select(tables: list[Table], hints: Hints, report: Report) -> tuple[dict[str,
         "is_call": board.is_call == 1,
     }
     arguments = {**contracts, "market": market, **dict(zip(names, values, strict=False))}
-    return arguments, np.where(are_vols, np.nan, board.file_vol)
+    return arguments, replace(board, file_vol=np.where(are_vols, np.nan, board.file_vol)), moment
 
 
 def _require_some(board: Board, report: Report) -> None:

@@ -15,6 +15,7 @@ class Board:
     strike: np.ndarray
     maturity: np.ndarray
     is_call: np.ndarray  # 1, 0 or NaN.
+    is_american: np.ndarray  # The same.
     mid: np.ndarray  # Like bid and ask, a price or a decimal vol.
     bid: np.ndarray
     ask: np.ndarray

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from .products import is_product
+
 _BLANKS = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "nan", "nat"}
     | {"null", "none", "<na>", "#n/a", "#n/a n/a", "#na", "#value!", "#div/0!", "#num!", "\\n"}
@@ -107,7 +109,10 @@ def is_type(text: str) -> bool:
 
 def parse_type(text: str) -> float:
     """1 for a call, 0 for a put, NaN for anything else."""
-    return _TYPES.get(_QUALIFIER.sub("", squash(text)), math.nan)
+    if (found := _TYPES.get(_QUALIFIER.sub("", squash(text)))) is not None:
+        return found
+    sides = set(re.findall("call|put", text[:200].lower()))  # As in "down-and-out put".
+    return _TYPES[sides.pop()] if len(sides) == 1 and is_product(text) else math.nan
 
 
 def is_style(text: str) -> bool:

@@ -10,6 +10,7 @@ from ..decoding.table import PARENT
 from ..hints import Hints, Report
 from .cells import is_blank, is_number, is_style, is_type, squash, tidy
 from .facts import labelled
+from .products import TERM_NAMES, UNSUPPORTED_NAMES
 from .vendors import Vendor
 from .vocabulary import LOCATORS, QUOTED, ROLES, SIDED, Meaning, fits, meanings
 
@@ -34,19 +35,50 @@ class Side(NamedTuple):
     is_call: bool | None = None
 
 
-def assignments(hints: Hints) -> list[tuple[Meaning, str]]:
-    """The roles that the user gave, each with its column's name or position."""
+def _given(hints: Hints) -> Mapping[str, str | int]:
     columns = hints.columns or {}
     if not isinstance(columns, Mapping):
         pairs = [item.partition("=") for item in str(columns).split(",")]
         if not all(name for _, _, name in pairs):
             raise ValueError(f"pass pairs, as in {keyword('columns', 'strike=Basis,bid=4')}")
         columns = {role.strip(): name.strip() for role, _, name in pairs}
+    return columns
+
+
+def _is_term(role: str, name: str | int) -> bool:
+    """Whether it is for a book's payoffs. Any column that is refused there can be ignored."""
+    is_ignored = str(name).lower() == "none" and bool(UNSUPPORTED_NAMES.fullmatch(role))
+    return role in (*TERM_NAMES, "contract") or is_ignored
+
+
+def _places(name: str, header: list[str], report: Report) -> list[int]:
+    """The columns with this name or position, or none for "none"."""
+    places = [index for index, title in enumerate(header) if title.lower() == name.lower()]
+    if not places and name.isdecimal() and 0 < int(name) <= len(header):
+        places = [int(name) - 1]
+    if not places and name.lower() != "none":
+        known = unknown_name("column", name, filter(None, header[:60]))
+        raise report.error(f"{known}; or a position from 1 to {len(header)}")
+    return places
+
+
+def term_assignments(hints: Hints, header: list[str], report: Report) -> dict[str, int | None]:
+    """The column that the user gave each of a book's terms, or its style. None is for none."""
+    return {
+        role: next(iter(_places(str(name), header, report)), None)
+        for role, name in _given(hints).items()
+        if _is_term(role, name) or role == "style"
+    }
+
+
+def assignments(hints: Hints) -> list[tuple[Meaning, str]]:
+    """The roles that the user gave, each with its column's name or position."""
+    columns = {role: name for role, name in _given(hints).items() if not _is_term(role, name)}
     known, assigned = ["maturity" if role == "term" else role for role in ROLES], []
     for given, name in columns.items():
         role = re.sub("^(call|put)_", "", given)
         if role not in known:
-            raise ValueError(unknown_name("column role", given, known))
+            raise ValueError(unknown_name("column role", given, [*known, "contract", *TERM_NAMES]))
         side = None if role == given else given.startswith("call")
         assigned.append(
             (Meaning("term" if role == "maturity" else role, ASSIGNED, side), str(name))
@@ -85,6 +117,9 @@ def _meaning(name: str, sample: list[str], vendor: Vendor) -> Meaning | None:
     if not sample:
         preferred = [meaning for meaning in options if meaning.role == "term"] or options
         return preferred[0]._replace(rank=_EMPTY) if preferred else None
+    # A barrier may be monitored "American", which is no style of exercise.
+    if not options and any(re.fullmatch(names, squash(name)) for names in TERM_NAMES.values()):
+        return None
     if fits("symbol", sample):
         return Meaning("symbol", 0, None)
     if 2 * sum(map(is_style, sample)) >= len(sample) and not re.search("reg|zone", name.lower()):
@@ -109,16 +144,11 @@ def _candidates(
 ) -> Found:
     """For each role, its best-ranked columns from left to right."""
     found: Found = {}
-    unwanted, taken = set(), set()
+    terms = term_assignments(hints, header, report)
+    unwanted, taken = set(), {at for term, at in terms.items() if term != "style"}
     for meaning, name in assignments(hints):
-        places = [index for index, title in enumerate(header) if title.lower() == name.lower()]
-        if not places and name.isdecimal() and 0 < int(name) <= len(header):
-            places = [int(name) - 1]
-        if not places and name.lower() == "none":
+        if not (places := _places(name, header, report)):
             unwanted.add(meaning.role)
-        elif not places:
-            known = unknown_name("column", name, filter(None, header[:60]))
-            raise report.error(f"{known}; or a position from 1 to {len(header)}")
         elif meaning.role in ("term", "expiry") and (sample := sample_of(rows, places[0])):
             meaning = meaning._replace(role="expiry" if fits("expiry", sample) else "term")
         found.setdefault(meaning.role, []).extend((index, meaning) for index in places)

@@ -120,11 +120,25 @@ class Records:
 
     def number_parser(self, role: str) -> Callable[[str], float]:
         """A percent sign makes a cell a hundredth of its number."""
-        mark = self.hints.decimal or decimal_mark(self.texts(role)) or self._decimal
+        return self.parser_for(self.texts(role))
+
+    def parser_for(self, texts: list[str], takes_percent: bool = True) -> Callable[[str], float]:
+        """`number_parser` for any cells."""
+        mark = self.hints.decimal or decimal_mark(texts) or self._decimal
         if mark is None and self.schema.table.separator != ";":
             # With no sign of decimal commas anywhere, 1.234 is what it seems.
-            mark = None if any("," in text for text in self.texts(role)) else "."
-        return lambda text: parse_number(text, mark) / (100 if "%" in text else 1)
+            mark = None if any("," in text for text in texts) else "."
+
+        def parse(text: str) -> float:
+            if "%" in text and not takes_percent:
+                raise ValueError("is a percentage: write it in the units of spot")
+            return parse_number(text, mark) / (100 if "%" in text else 1)
+
+        return parse
+
+    @property
+    def has_decimal_commas(self) -> bool:
+        return (self.hints.decimal or self._decimal) == ","
 
     def numbers(self, role: str) -> np.ndarray:
         """NaN for blanks, and throughout if nothing gives the role."""

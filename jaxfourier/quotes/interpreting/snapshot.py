@@ -144,6 +144,7 @@ def read_board(records: Records) -> tuple[Board, Premiums, datetime | None]:
         strike=strike,
         maturity=maturity,
         is_call=is_call,
+        is_american=read_styles(records),
         mid=premiums.mid,
         bid=premiums.bid,
         ask=premiums.ask,
@@ -169,6 +170,4 @@ def read_board(records: Records) -> tuple[Board, Premiums, datetime | None]:
             f"The quote date, {moment:%Y-%m-%d}, is a {moment:%A}. If these are Friday's closing "
             f"quotes, pass {keyword('date', f'{friday:%Y-%m-%d}')}."
         )
-    if read_styles(records)[1][chosen].any():
-        report.warn("American options are treated as European, which overstates their vols.")
     return _settle_types(records, board.take(chosen), premiums.kind == "vols"), premiums, moment

@@ -15,6 +15,8 @@ from .vocabulary import FLAGS
 Symbols = list[Symbol | None]
 Smiles = list[tuple[np.ndarray, np.ndarray]]
 _UNPADDED = re.compile(r"\w+ \d{6}[CP]\d{3,6}")
+_EUROPEAN = re.compile("e|eur?|euro.*|vanilla|plain.*")
+_EARLY_TYPE = re.compile("^[cp]a$|amer|bermud")  # NSE wrote CA and PA.
 
 
 def read_symbols(records: Records) -> Symbols:
@@ -125,19 +127,25 @@ def read_types(
     return types
 
 
-def read_styles(records: Records) -> tuple[str, np.ndarray]:
-    """The role that gives the style of exercise, and where that is not European."""
-    european = re.compile("e|eur?|euro.*|vanilla|plain.*")
+def read_styles(records: Records) -> np.ndarray:
+    """1 for American options, 0 for European ones, and NaN where the file does not say."""
+
+    def of_style(text: str) -> float:
+        return np.nan if is_blank(text) else float(not _EUROPEAN.fullmatch(text))
+
+    def of_type(text: str) -> float:
+        return 1.0 if _EARLY_TYPE.search(text) else 0.0 if "euro" in text else np.nan
+
     tests = {
-        "style": lambda text: not (is_blank(text) or european.fullmatch(text)),
-        "is_american": lambda text: FLAGS.get(text) == 1,
-        "type": lambda text: bool(re.search("^[cp]a$|amer|bermud", text)),  # NSE wrote CA and PA.
+        "style": of_style,
+        "is_american": lambda text: FLAGS.get(text, np.nan),
+        "type": of_type,
     }
+    styles = np.full(len(records), np.nan)
     for role, test in tests.items():
-        early = {text for text in set(records.texts(role)) if test(text.lower())}
-        if early:
-            return role, np.array([text in early for text in records.texts(role)])
-    return "style", np.zeros(len(records), bool)
+        known = {text: test(text.lower()) for text in set(records.texts(role))}
+        styles = np.fmax(styles, [known[text] for text in records.texts(role)])
+    return styles
 
 
 def _is_vendor_scale(strike: np.ndarray, named: np.ndarray, spot: float, scale: float) -> bool:

@@ -1,0 +1,156 @@
+"""A finished fit as a JAX function from the quoted vols to the model."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.custom_batching import sequential_vmap
+
+from ..core.devices import on_accelerator
+from ..core.validation import POSITIVE, Numbers, is_traced
+from ..kernels.linear import times_step
+from ..methods.chain import LANE_WIDTH, Chain
+from ..methods.derivatives import invert
+from ..methods.smile import Blocks
+from ..models.base import Model
+from ..runtime.dispatch import as_working_floats, on_host
+from ..runtime.layout import Layout
+from . import programs
+from .objective import Expiries, Kind, Problem, scheme_numbers, slacks, solve, task_for
+from .sensitivity import Sensitivity, sensitivity
+from .surface import Surface
+
+_LONGEST_GUESS = 1.0  # In the search's coordinates.
+
+
+class Setup(NamedTuple):
+    """What a fit remembers, to be repeated."""
+
+    surface: Surface
+    problem: Problem  # It starts from the optimum.
+    feller: bool
+
+
+class Refit:
+    """The optimum for any vols. It is the fit's own point, exactly, for the fit's own vols."""
+
+    def __init__(self, layout: Layout, setup: Setup) -> None:
+        self._kind, self._surface = Kind(layout, setup.feller), setup.surface
+        self._problem, vol = setup.problem, setup.problem.rows.vol
+        with jax.core.eval_context():
+            found = self._prices(self._problem, self._problem.start)
+            tilt = np.asarray(self._sensitivity(self._problem.start, vol, found).tilt, float)
+            self._problem = self._problem._replace(tilt=tilt)
+            self._slopes = np.asarray(self._sensitivity(self._problem.start, vol, found).slopes)
+        if np.isnan(self._slopes).any():
+            raise ValueError(
+                "this fit cannot be repeated on other vols: the quotes do not hold it at a "
+                "well-defined minimum. Fix a parameter, or add expiries and strikes"
+            )
+        self._optimum = jax.custom_jvp(self._solve)
+        self._optimum.defjvp(self._optimum_jvp)
+
+    def __call__(self, implied_vol: Numbers) -> Model:
+        vol, box = self._checked(implied_vol)[self._surface.order], self._problem.box
+        if (direct := on_host(vol)) is not None:
+            return self._kind.layout.build(box.on_host(self._solve(*direct)))
+        point = self._optimum(jnp.asarray(vol, float))
+        is_found = ~jnp.isnan(point)
+        values = as_working_floats(box).values(jnp.where(is_found, point, self._problem.start))
+        return self._kind.layout.build(values + jnp.where(is_found, 0, jnp.nan))
+
+    def _checked(self, implied_vol: Numbers) -> Any:
+        vol, count = POSITIVE.convert("implied_vol", implied_vol), len(self._surface.order)
+        if np.shape(vol) != (count,):
+            cure = ". For many scenarios, use jax.vmap(fit.refit)" if np.ndim(vol) > 1 else ""
+            raise ValueError(
+                f"implied_vol has shape {np.shape(vol)}, but needs one vol for each of the "
+                f"{count:,} quotes that were fitted, in the order of fit.quotes.implied_vol{cure}"
+            )
+        if not is_traced(vol) and (typical := np.median(vol)) > 5:
+            raise ValueError(f"implied_vol is around {typical:g}: pass 0.2 for 20%")
+        return vol
+
+    def _is_own(self, vol: Any) -> bool:
+        return not is_traced(vol) and np.array_equal(vol, self._problem.rows.vol)
+
+    def _solve(self, vol: Any) -> Any:
+        """From the first-order guess. Without an optimum it raises, or under a trace is NaN."""
+        if self._is_own(vol):
+            return self._problem.start
+        if (direct := on_host(vol)) is None:
+            blocks, expiries = programs.arrangement(self._problem.rows.maturity)
+            arguments = as_working_floats((self._problem, self._surface.weighting, self._slopes))
+            return _traced_optimum(self._kind, blocks, on_accelerator(), expiries, *arguments, vol)
+        problem = self._problem._replace(rows=self._rows_at(*direct))
+        guess = _guess(np, self._kind, problem, self._slopes @ (vol - self._problem.rows.vol))
+        (outcome,) = programs.solve_all(self._kind, [problem._replace(first_step=guess)])
+        if not outcome.converged:
+            raise ValueError(
+                "the fit does not converge on these vols from its own optimum. Use calibrate, "
+                "which tries other starts and says what went wrong"
+            )
+        return outcome.point.astype(float)
+
+    def _rows_at(self, vol: Any) -> Any:
+        return self._surface.weighting.rows_at(self._problem.rows, vol)
+
+    def _prices(self, problem: Problem, point: Any) -> Any:
+        """With their first and second derivatives by the model's numbers."""
+        layout, rows = self._kind.layout, problem.rows
+        if (direct := on_host(point)) is not None:
+            return programs.expand(self._kind, problem._replace(start=direct[0]))
+        chain = as_working_floats(Chain(rows.maturity, None, rows.log_strike))
+        leaves = layout.cut(as_working_floats(problem.box).values(point))
+        return invert(task_for(layout, order=2), leaves, scheme_numbers(problem.options), chain)
+
+    def _sensitivity(self, point: Any, vol: Any, found: Any) -> Sensitivity:
+        problem = self._problem._replace(rows=self._problem.rows._replace(vol=vol))
+        return sensitivity(self._kind, problem, self._surface.weighting, point, found)
+
+    def _optimum_jvp(self, primals: Any, tangents: Any) -> tuple[Array, Array]:
+        point, slopes = jnp.asarray(self._optimum(*primals), float), self._slopes
+        if not self._is_own(*primals):
+            slopes = self._sensitivity(point, *primals, self._prices(self._problem, point)).slopes
+        if not is_traced(slopes) and np.isnan(slopes).any():
+            raise ValueError("these vols do not identify the model, so it has no derivative there")
+        return point, times_step(jnp.asarray(slopes, float), tangents[0][None]).sum(axis=1)
+
+
+def _guess(xp: Any, kind: Kind, problem: Problem, step: Any) -> Any:
+    """As much of a step as is short, within the bounds, and within the constraints."""
+    step = step / xp.maximum(abs(step).max() / _LONGEST_GUESS, 1)
+    point = xp.clip(problem.start + step, *problem.box.ends)
+    return xp.where((slacks(kind, problem.box, point) > 0).all(), point - problem.start, 0)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _traced_optimum(
+    kind: Kind,
+    blocks: Blocks,
+    side_by_side: bool,
+    starts: Array,
+    problem: Problem,
+    weighting: Any,
+    slopes: Array,
+    vol: Array,
+) -> Array:
+    def optimum(problem: Problem, starts: Array) -> Array:
+        rows = jax.tree.map(lambda field: jnp.pad(field, (0, LANE_WIDTH), "edge"), problem.rows)
+        count, used = jnp.asarray([len(starts) - 1, len(vol)])
+        expiries = Expiries(starts[:-1], jnp.diff(starts), count, used, blocks)
+        outcome = solve(kind, problem._replace(rows=rows), expiries)
+        return jnp.where(outcome.converged, outcome.point, jnp.nan)
+
+    step = jnp.matmul(slopes, vol - problem.rows.vol, precision="highest")
+    posed = problem._replace(
+        rows=weighting.rows_at(problem.rows, vol), first_step=_guess(jnp, kind, problem, step)
+    )
+    # A start that is NaN ends the solve at once.
+    start = jnp.where(POSITIVE.contains(vol).all(), problem.start, jnp.nan)
+    return (optimum if side_by_side else sequential_vmap(optimum))(
+        posed._replace(start=start), starts
+    )

@@ -1,0 +1,104 @@
+"""How the optimum moves with the quoted vols, by the implicit function theorem.
+
+At the optimum the cost has no slope along any direction that the active constraints leave open.
+That stays so as the vols move, which gives the move from the Lagrangian's full Hessian.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..kernels.elementary import precision
+from ..methods.base import Inversion
+from ..pricing.black_inverse import black_total_vol
+from .objective import Kind, Problem, price_floor, slacks, soften
+from .pieces import step_penalty, structure
+from .surface import Weighting
+from .thresholds import AT_LIMIT, LEAST_NOISE, NUDGE
+
+_VAGUE = 10.0  # A standard error in the search's coordinates, far beyond "unidentified".
+
+
+class Sensitivity(NamedTuple):
+    """In the search's coordinates."""
+
+    slopes: Array  # Of the optimum by each row's vol. NaN unless it is a well-defined minimum.
+    tilt: Array  # What `Problem.tilt` must gain to make the point exactly the optimum.
+
+
+def _dot(left: Array, right: Array) -> Array:
+    return jnp.matmul(left, right, precision="highest")
+
+
+def _cost(
+    kind: Kind, problem: Problem, weighting: Weighting, point: Array, found: Inversion
+) -> jax.tree_util.Partial:
+    """The cost by a shift of the point and by the vols. It is right to second order in the shift."""
+    moving, options = structure(kind.layout).moving, problem.options
+    first, second = np.triu_indices(len(moving))
+    floor = lax.stop_gradient(price_floor(found))
+    is_known = (found.columns[0] > floor) & jnp.isfinite(found.columns).all(axis=0)
+    price = jnp.maximum(found.columns[0], floor)
+    # Shares of the price, since far in the wings its own derivatives would overflow when squared.
+    shares = jnp.where(is_known[None], found.columns[1:], 0) / price[None]
+    slopes, bends = shares[: len(moving)], shares[len(moving) :]
+    zero, one = jnp.zeros_like(price), jnp.ones_like(price)
+
+    def cost(shift: Array, vol: Array) -> Array:
+        rows = weighting.rows_at(problem.rows, vol)
+
+        def losses(change: Array) -> Array:
+            moved = price * (1 + change)
+            implied = black_total_vol(rows.log_strike, moved) / jnp.sqrt(rows.maturity)
+            errors = moved - rows.price if weighting.in_price else implied - rows.vol
+            return soften(jnp.where(rows.weight > 0, rows.weight * errors, 0), options)[0] ** 2
+
+        (loss, slope), (_, bend) = jax.jvp(lambda x: jax.jvp(losses, [x], [one]), [zero], [one])
+        upper = jnp.zeros((len(moving),) * 2).at[first, second].set(_dot(bends, slope))
+        hessian = _dot(slopes * bend[None], slopes.T) + upper + jnp.triu(upper, 1).T
+        step = (problem.box.values(point + shift) - problem.box.values(point))[moving]
+        misfit = loss.sum() + _dot(step, _dot(slopes, slope) + _dot(hessian, step) / 2)
+        tilt = jnp.exp(-_dot(problem.tilt, point + shift - problem.start))
+        return misfit * tilt * step_penalty(kind.layout, point + shift, problem.stop.residuals)[0]
+
+    return jax.tree_util.Partial(cost)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def sensitivity(
+    kind: Kind, problem: Problem, weighting: Weighting, point: Array, found: Inversion
+) -> Sensitivity:
+    """At the problem's optimum, from the prices there with their first two derivatives."""
+    cost, vol = _cost(kind, problem, weighting, point, found), problem.rows.vol
+    zero, eye = jnp.zeros_like(point), jnp.eye(len(point))
+    least, gradient = jax.value_and_grad(cost)(zero, vol)
+
+    def room(shift: Array) -> Array:
+        return slacks(kind, problem.box, point + shift)
+
+    is_held = (abs(point[None] - jnp.stack(problem.box.ends)) < AT_LIMIT).any(axis=0)
+    normals = jnp.where(is_held[None], 0, jax.jacfwd(room)(zero))
+    lengths = jnp.linalg.norm(lax.stop_gradient(normals), axis=1) + precision().tiny
+    is_active = room(zero) < NUDGE * lengths
+    walls = jnp.vstack(
+        [jnp.where(is_active[:, None], normals, 0) / lengths[:, None], eye * is_held]
+    )
+    inverse = jnp.linalg.pinv(walls)
+    along_walls = eye - _dot(inverse, walls)
+    multipliers = jnp.where(is_active, _dot(gradient, inverse)[: len(lengths)] / lengths, 0)
+
+    hessian = jax.hessian(lambda shift: cost(shift, vol) - _dot(multipliers, room(shift)))(zero)
+    size = lax.stop_gradient(abs(hessian).max()) + 1
+    reduced = _dot(along_walls, _dot(hessian, along_walls)) + size * (eye - along_walls)
+    pull = jax.jacrev(jax.grad(cost), argnums=1)(zero, vol)
+    slopes = -_dot(along_walls, jnp.linalg.solve(reduced, _dot(along_walls, pull)))
+
+    variance = jnp.maximum(least / problem.stop.residuals, LEAST_NOISE**2)
+    is_sound = jnp.linalg.eigvalsh(lax.stop_gradient(reduced))[0] > 2 * variance / _VAGUE**2
+    # An exact fit has converged far enough, and its relative gradient is only rounding.
+    tilt = _dot(along_walls, gradient) / (least + 1e-6 * problem.stop.residuals)
+    return Sensitivity(slopes * jnp.where(is_sound, 1, jnp.nan), tilt)
