@@ -34,7 +34,7 @@ def ours(case: dict[str, Any], strike: Any, tol: float | None = None) -> jax.Arr
         model(**case["model"]["parameters"]),
         jf.Market(**case["market"]),
         contract(**case["contract"]["parameters"] | {"strike": strike}),
-        tol and jf.Auto(tol),
+        jf.Auto(tol) if tol else None,
     )[0]
 
 

@@ -1,5 +1,6 @@
 """The other libraries' pricers of path-dependent options. They take one strike at a time."""
 
+import importlib
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from .engines import _FOURENG, MODEL_REGISTRY, _subordinated, foureng, ql
 
 Case = dict[str, Any]
+_PRICERS: Any = importlib.import_module("foureng.pricers")
 
 
 class Peer(NamedTuple):
@@ -24,7 +26,8 @@ def _inputs(case: Case, maturity: float | None = None) -> tuple[str, Any, Any]:
     values = list(_subordinated(given) if name == "NIG" else given.values())
     if name == "Heston":
         values.append(values.pop(0))
-    forward = foureng.ForwardSpec(*case["market"].values(), maturity or _terms(case)["maturity"])
+    spot, rate, dividend = case["market"].values()
+    forward = foureng.ForwardSpec(spot, rate, dividend, maturity or _terms(case)["maturity"])
     return _FOURENG[name], forward, MODEL_REGISTRY[_FOURENG[name]].params_cls(*values)
 
 
@@ -33,7 +36,7 @@ def _terms(case: Case) -> dict[str, Any]:
 
 
 def _proj(case: Case, strike: float, setting: tuple[int, float]) -> float:
-    terms, proj = _terms(case), foureng.pricers.proj
+    terms, proj = _terms(case), _PRICERS.proj
     key, step, params = _inputs(case, terms["maturity"] / terms["dates"])
 
     def step_cf(u: np.ndarray) -> np.ndarray:
@@ -58,20 +61,20 @@ def _barrier(case: Case, strike: float, pricer: Callable[..., float], **settings
 
 
 def _hilbert(case: Case, strike: float, setting: tuple[int, float]) -> float:
-    pricer = foureng.pricers.hilbert_exotics.hilbert_barrier_price
+    pricer = _PRICERS.hilbert_exotics.hilbert_barrier_price
     return _barrier(case, strike, pricer, N=setting[0], h=setting[1])
 
 
 def _chain(case: Case, strike: float, setting: tuple[int, int]) -> float:
     grid = foureng.CTMCVarianceGrid(n_states=setting[0], N=setting[1])
-    return _barrier(case, strike, foureng.pricers.cos_ctmc.cos_ctmc_barrier_price, grid=grid)
+    return _barrier(case, strike, _PRICERS.cos_ctmc.cos_ctmc_barrier_price, grid=grid)
 
 
 def _asian(case: Case, strike: float, setting: tuple[int, float]) -> float:
     """It has no past fixings, so they come out of the strike."""
     terms, (count, width) = _terms(case), setting
     dates, share = terms["dates"], terms["dates"] / (terms["dates"] + len(terms["past"]))
-    return share * foureng.pricers.arithmetic_asian.levy_arithmetic_asian_price(
+    return share * _PRICERS.arithmetic_asian.levy_arithmetic_asian_price(
         *_inputs(case),
         strike=strike / share - sum(terms["past"]) / dates,
         monitoring_times=terms["maturity"] * np.arange(1, dates + 1) / dates,

@@ -158,8 +158,8 @@ def _plan(
 def _check_selection(quotes: Quotes, space: Space) -> None:
     if quotes._selected_from and len(quotes) < space.free.sum():
         raise ValueError(
-            f"the selection leaves {len(quotes)}, too few for {space.free.sum()} parameters, of the "
-            f"{quotes._selected_from}. Select more, or fix parameters"
+            f"the selection leaves {len(quotes)}, too few for {space.free.sum()} parameters, "
+            f"of the {quotes._selected_from}. Select more, or fix parameters"
         )
 
 

@@ -42,9 +42,8 @@ class Refit:
         self._problem, vol = setup.problem, setup.problem.rows.vol
         with jax.core.eval_context():
             found = self._prices(self._problem, self._problem.start)
-            tilt = np.asarray(self._sensitivity(self._problem.start, vol, found).tilt, float)
-            self._problem = self._problem._replace(tilt=tilt)
-            self._slopes = np.asarray(self._sensitivity(self._problem.start, vol, found).slopes)
+            self._slopes, tilt = map(np.asarray, self._sensitivity(self._problem.start, vol, found))
+        self._problem = self._problem._replace(tilt=tilt.astype(float))
         if np.isnan(self._slopes).any():
             raise ValueError(
                 "this fit cannot be repeated on other vols: the quotes do not hold it at a "
@@ -112,9 +111,11 @@ class Refit:
         return sensitivity(self._kind, problem, self._surface.weighting, point, found)
 
     def _optimum_jvp(self, primals: Any, tangents: Any) -> tuple[Array, Array]:
-        point, slopes = jnp.asarray(self._optimum(*primals), float), self._slopes
-        if not self._is_own(*primals):
-            slopes = self._sensitivity(point, *primals, self._prices(self._problem, point)).slopes
+        (vol,) = primals
+        point = jnp.asarray(self._optimum(vol), float)
+        slopes: Any = self._slopes
+        if not self._is_own(vol):
+            slopes = self._sensitivity(point, vol, self._prices(self._problem, point)).slopes
         if not is_traced(slopes) and np.isnan(slopes).any():
             raise ValueError("these vols do not identify the model, so it has no derivative there")
         return point, times_step(jnp.asarray(slopes, float), tangents[0][None]).sum(axis=1)

@@ -27,7 +27,7 @@ class Sensitivity(NamedTuple):
     """In the search's coordinates."""
 
     slopes: Array  # Of the optimum by each row's vol. NaN unless it is a well-defined minimum.
-    tilt: Array  # What `Problem.tilt` must gain to make the point exactly the optimum.
+    tilt: Array  # The `Problem.tilt` that makes the point exactly the optimum.
 
 
 def _dot(left: Array, right: Array) -> Array:
@@ -37,7 +37,7 @@ def _dot(left: Array, right: Array) -> Array:
 def _cost(
     kind: Kind, problem: Problem, weighting: Weighting, point: Array, found: Inversion
 ) -> jax.tree_util.Partial:
-    """The cost by a shift of the point and by the vols. It is right to second order in the shift."""
+    """The cost by a shift of the point, to second order, and by the vols."""
     moving, options = structure(kind.layout).moving, problem.options
     first, second = np.triu_indices(len(moving))
     floor = lax.stop_gradient(price_floor(found))
@@ -62,8 +62,7 @@ def _cost(
         hessian = _dot(slopes * bend[None], slopes.T) + upper + jnp.triu(upper, 1).T
         step = (problem.box.values(point + shift) - problem.box.values(point))[moving]
         misfit = loss.sum() + _dot(step, _dot(slopes, slope) + _dot(hessian, step) / 2)
-        tilt = jnp.exp(-_dot(problem.tilt, point + shift - problem.start))
-        return misfit * tilt * step_penalty(kind.layout, point + shift, problem.stop.residuals)[0]
+        return misfit * step_penalty(kind.layout, point + shift, problem.stop.residuals)[0]
 
     return jax.tree_util.Partial(cost)
 
@@ -91,7 +90,15 @@ def sensitivity(
     along_walls = eye - _dot(inverse, walls)
     multipliers = jnp.where(is_active, _dot(gradient, inverse)[: len(lengths)] / lengths, 0)
 
-    hessian = jax.hessian(lambda shift: cost(shift, vol) - _dot(multipliers, room(shift)))(zero)
+    # The slope that the search left is taken out, lest it meet the coordinates' own curvature.
+    left = _dot(along_walls, gradient)
+    by_value = _dot(left, jnp.linalg.pinv(jax.jacfwd(problem.box.values)(point)))
+
+    def lagrangian(shift: Array) -> Array:
+        held = _dot(multipliers, room(shift)) + _dot(by_value, problem.box.values(point + shift))
+        return cost(shift, vol) - held
+
+    hessian = jax.hessian(lagrangian)(zero)
     size = lax.stop_gradient(abs(hessian).max()) + 1
     reduced = _dot(along_walls, _dot(hessian, along_walls)) + size * (eye - along_walls)
     pull = jax.jacrev(jax.grad(cost), argnums=1)(zero, vol)
@@ -100,5 +107,5 @@ def sensitivity(
     variance = jnp.maximum(least / problem.stop.residuals, LEAST_NOISE**2)
     is_sound = jnp.linalg.eigvalsh(lax.stop_gradient(reduced))[0] > 2 * variance / _VAGUE**2
     # An exact fit has converged far enough, and its relative gradient is only rounding.
-    tilt = _dot(along_walls, gradient) / (least + 1e-6 * problem.stop.residuals)
+    tilt = left / (least + 1e-6 * problem.stop.residuals)
     return Sensitivity(slopes * jnp.where(is_sound, 1, jnp.nan), tilt)

@@ -9,23 +9,19 @@ from typing import Annotated
 
 import typer
 
-from .calibrate import calibrate
-from .compare import compare
+from . import calibrate, compare, price, quotes, risk
 from .names import METHODS_HELP, MODELS_HELP, CommandWithLists
-from .price import price
-from .quotes import quotes
-from .risk import risk
 from .terminal import die_by, exit_on_interrupt, say
 
 # The statuses that a shell reports for SIGINT and SIGPIPE.
 _INTERRUPTED, _CLOSED_PIPE = 130, 141
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
-app.command(cls=CommandWithLists, epilog=MODELS_HELP + "\n\n" + METHODS_HELP)(price)
-app.command()(quotes)
-app.command(cls=CommandWithLists, epilog=MODELS_HELP)(calibrate)
-app.command(cls=CommandWithLists, epilog=MODELS_HELP)(risk)
-app.command(cls=CommandWithLists, epilog=MODELS_HELP)(compare)
+app.command(cls=CommandWithLists, epilog=MODELS_HELP + "\n\n" + METHODS_HELP)(price.price)
+app.command()(quotes.quotes)
+app.command(cls=CommandWithLists, epilog=MODELS_HELP)(calibrate.calibrate)
+app.command(cls=CommandWithLists, epilog=MODELS_HELP)(risk.risk)
+app.command(cls=CommandWithLists, epilog=MODELS_HELP)(compare.compare)
 
 
 @app.callback(invoke_without_command=True)

@@ -97,7 +97,7 @@ class Request:
         if own.get("loss", "squared") == "squared":
             refuse("needs --loss huber or --loss cauchy", loss_scale=own.get("loss_scale"))
         bounds = parsing.settings("--bounds", own.get("bounds"), "rho=-0.9:0").items()
-        self._settings = own | {
+        self._settings: dict[str, Any] = own | {
             "fixed": parsing.named_numbers("--fixed", own.get("fixed")),
             "bounds": {name: _range(f"--bounds {name}", text) for name, text in bounds},
             "weights": None if own.get("weights") == "equal" else own.get("weights"),
@@ -105,7 +105,8 @@ class Request:
 
     def read(self, file: Path | None, reading: dict[str, Any]) -> "Quotes":
         """The quotes that are selected. A bad start fails first, since reading takes longer."""
-        self._start_for = _start(*self._start, fixed=self._settings["fixed"])
+        name, param, path = self._start
+        self._start_for = _start(name, param, path, self._settings["fixed"])
         return quotes.read(file, reading).select(**self._selection)
 
     def fit(self, found: "Quotes", advance: Callable[[int, int], None]) -> Any:

@@ -21,9 +21,9 @@ ContractsFile = Annotated[
     typer.Argument(
         metavar="CONTRACTS_FILE",
         help="A CSV file or workbook with strikes and maturities, and perhaps option types, "
-        "spot, rate, dividend, forward and discount; and for `price`, each contract's style and terms. "
-        f"The limit is {MOST_CONTRACTS:,} contracts: {MOST_WITH_GREEKS:,} with Greeks, and "
-        f"{MOST_TO_TUNE:,} where a grid is tuned.",
+        "spot, rate, dividend, forward and discount; and for `price`, each contract's style and "
+        f"terms. The limit is {MOST_CONTRACTS:,} contracts: {MOST_WITH_GREEKS:,} with Greeks, "
+        f"and {MOST_TO_TUNE:,} where a grid is tuned.",
     ),
 ]
 

@@ -86,7 +86,7 @@ def price(
     terms: dict[str, str],
     reading: dict[str, Any],
 ) -> None:
-    """Price a book of contracts, or a grid of one kind. With no arguments, the paper's Bates case."""
+    """Price a book, or a grid of one contract. With no arguments, the paper's Bates case."""
     form = output.choose_format(form, path)
     output.check_writable("--output", path, file, model_file)
     with progress("Pricing") as advance:

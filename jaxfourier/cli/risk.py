@@ -72,7 +72,8 @@ def risk(
         value, vegas = vega.of_book(
             fit, work, held, results.compute(work, chosen, True, False, advance)
         )
-        heading = f"Book of {len(held):,} contracts: value {value:.8g}, vega {vegas.sum():.6g} a vol point"
+        heading = f"Book of {len(held):,} contracts: value {value:.8g}, "
+        heading += f"vega {vegas.sum():.6g} a vol point"
         if plot is not None:
             with uninterrupted:
                 vega.plot(found, vegas, heading, plot)
@@ -84,7 +85,7 @@ def risk(
         text = f"{quotes.account(file, found)}\n\n{fit}\n\n{text}"
     else:
         text = output.render(vega.by_quote(found, vegas), form, [], {})
-        work.notes += [f"{heading}.", *(note for note in fit.notes if note.startswith("Warning"))]
+        work.notes.extend([f"{heading}.", *(x for x in fit.notes if x.startswith("Warning"))])
     output.write(text, path)
     say_notes([*found.notes, *work.notes])
 

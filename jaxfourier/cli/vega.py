@@ -1,5 +1,6 @@
 """A book's sensitivity to each quoted vol, as numbers, a table and a picture."""
 
+import itertools
 import math
 from pathlib import Path
 from typing import Any
@@ -65,7 +66,9 @@ def by_expiry_and_strike(quotes: Quotes, vegas: np.ndarray) -> tuple[Columns, st
         labels = [f"{bucket}%" for bucket in _BUCKETS[used]]
         caption += ", as the nearest share of the forward"
     sums, counts = np.zeros((2, len(expiries) + 1, len(labels) + 1))
-    for place in ((row, column), (row, -1), (-1 + 0 * row, column), (-1 + 0 * row, -1)):
+    total = np.full(len(row), -1)
+    place: Any
+    for place in itertools.product((row, total), (column, total)):
         np.add.at(sums, place, vegas)
         np.add.at(counts, place, 1)
     cells = np.where(counts > 0, sums, np.nan).T.tolist()
@@ -85,7 +88,8 @@ def plot(quotes: Quotes, vegas: np.ndarray, heading: str, path: Path) -> None:
     figure, row = Figure((12, 5.5), dpi=120), np.unique(quotes.maturity, return_inverse=True)[1]
     boxes = (0.07, 0.1, 0.58, 0.74), (0.66, 0.1, 0.01, 0.74), (0.76, 0.1, 0.22, 0.74)
     marks, bar, totals = map(figure.add_axes, boxes)
-    overview.draw_map(marks, bar, quotes.strike, quotes.maturity, vegas, abs(vegas).max() or 1)
+    largest = float(abs(vegas).max()) or 1
+    overview.draw_map(marks, bar, quotes.strike, quotes.maturity, vegas, largest)
     marks.axvline(quotes.market.spot, color=overview.INK, linewidth=0.6, linestyle=":")
     marks.set_xlabel("Strike. The dotted line is spot", fontsize=9)
     sums = np.bincount(row, vegas)

@@ -49,11 +49,12 @@ def by_group(
         )
 
     # Under jit, finding the results' structure does not trace the function twice.
-    traced = jax.jit(lambda group, used: function(structure.unflatten(group), used))
+    traced = jax.jit(lambda group, used: function(jax.tree.unflatten(structure, group), used))
     kinds, shape = jax.tree.flatten(jax.eval_shape(traced, table[:, :width], jnp.int32(0)))
     blank = jnp.zeros((len(kinds) + 1, count)).at[-1].set(1.0 * ~active)
     results = lax.while_loop(lambda results: (results[-1] == 0).any(), compute, blank)
-    return shape.unflatten(row.astype(x.dtype) for row, x in zip(results, kinds, strict=False))
+    typed = [row.astype(x.dtype) for row, x in zip(results, kinds, strict=False)]
+    return jax.tree.unflatten(shape, typed)
 
 
 def tabulate(function: Callable[[Array], Array], count: Array, room: int, tile: int) -> Array:
@@ -110,7 +111,7 @@ def differentiable(solve: RowFunction, repeat: RowFunction) -> RowFunction:
             return (values, notes), zero_from_primal((values, notes), symbolic_zeros=True)
         slopes = functools.partial(_slopes, repeat, moving)
         higher = differentiable(lambda *arguments: (slopes(*arguments), arguments[2]), slopes)
-        columns = higher(*primals[:2], lax.stop_gradient(notes))[0]
+        columns = higher(primals[0], primals[1], lax.stop_gradient(notes))[0]
         shared = len(jax.tree.leaves(primals[0]))
         change, start = jnp.zeros_like(values), 0
         for at in moving:
@@ -136,7 +137,8 @@ def _slopes(function: RowFunction, moving: list[int], shared: Any, rows: Any, no
 
     def of_moving(*values: Array) -> Array:
         changed = dict(zip(moving, values, strict=True))
-        return function(*structure.unflatten(changed.get(*x) for x in enumerate(leaves)), notes)
+        moved = jax.tree.unflatten(structure, [changed.get(*x) for x in enumerate(leaves)])
+        return function(moved[0], moved[1], notes)
 
     def along(number: Array) -> Array:
         steps = [

@@ -5,6 +5,7 @@ cells, along the last axis of the values, and must lie `MARGIN` cells inside the
 """
 
 import functools
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,12 +25,13 @@ def _cardinals(taps: int) -> np.ndarray:
     """Each node's Lagrange polynomial on the central cell, as (node, power of 2 fraction - 1)."""
     nodes, degree = np.arange(taps) - (taps // 2 - 1), min(_DEGREE, taps - 1)
 
-    def cardinal(node: int) -> np.ndarray:
+    def cardinal(node: Any) -> np.ndarray:
         others = nodes[nodes != node]
-        series = chebyshev.chebinterpolate(
-            lambda s: np.prod(((s[:, None] + 1) / 2 - others) / (node - others), axis=1), degree
-        )
-        powers = chebyshev.cheb2poly(series)
+
+        def lagrange(s: Any) -> Any:
+            return np.prod(((s[:, None] + 1) / 2 - others) / (node - others), axis=1)
+
+        powers = chebyshev.cheb2poly(chebyshev.chebinterpolate(lagrange, degree))
         return np.pad(powers, (0, degree + 1 - len(powers)))
 
     return np.array([cardinal(node) for node in nodes])

@@ -1,6 +1,6 @@
 """Term structures of rates and yields."""
 
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Curve(PlainRecord):
             raise ValueError(f"times = {self.times} is not valid: it must be strictly increasing")
 
 
-def is_curve(rate: Any) -> bool:
+def is_curve(rate: Any) -> TypeGuard[Curve]:
     """Whether a rate has a term structure."""
     return type(rate) is not float and isinstance(rate, Curve)
 

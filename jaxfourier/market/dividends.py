@@ -1,6 +1,6 @@
 """Cash dividends."""
 
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Dividends(PlainRecord):
             raise ValueError(f"Dividends times = {self.times} is not valid: they must be in order")
 
 
-def is_cash(dividend: Any) -> bool:
+def is_cash(dividend: Any) -> TypeGuard[Dividends]:
     """Whether a market's dividend is in cash, rather than a yield."""
     return type(dividend) is not float and isinstance(dividend, Dividends)
 

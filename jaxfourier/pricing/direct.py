@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..market import check_dividends
 from ..runtime.dispatch import signature
 from ..runtime.layout import Layout
 from .diagnosis import refuse_batches
@@ -42,6 +43,7 @@ def _find_route(arguments: tuple[Any, ...], with_greeks: bool) -> _Route:
     model, market, contract, method = arguments
     method = checked_method(model, market, contract, method)
     refuse_batches(model)
+    check_dividends(market, contract.maturity)  # Before the wait for a compile.
     run = engine_for(market, contract).prepare(
         Layout.of(model), market, contract, method, with_greeks
     )

@@ -16,12 +16,12 @@ from . import terminal
 from .results import Valuation, result_shape, through_batch
 
 
-def _escrowed(market: Market, contract: TerminalContract) -> Market:
+def _escrowed(market: Any, contract: TerminalContract) -> Market:
     paid = present_values(market.dividend, market.rate, contract.maturity).sum(axis=0)
     return market._with(spot=compare(market.spot, paid), dividend=namespace(paid).zeros(()))
 
 
-def _through_escrow(market: Market, contract: TerminalContract, rows: Any) -> Any:
+def _through_escrow(market: Any, contract: TerminalContract, rows: Any) -> Any:
     """Time and the rate also move the escrowed spot, and so act through delta."""
     xp, values = namespace(rows), present_values(market.dividend, market.rate, contract.maturity)
     times = xp.reshape(market.dividend.times, (-1, *[1] * (values.ndim - 1)))

@@ -174,7 +174,7 @@ def _kind(said: Mapping[str, tuple[str, str]], given: Mapping[str, str]) -> str:
 
 
 def _levels(given: dict[str, float], side: str | None, source: str) -> dict[str, Any]:
-    levels = {name: given[name] for name in ("lower", "upper") if name in given}
+    levels: dict[str, float] = {name: given[name] for name in ("lower", "upper") if name in given}
     if "barrier" in given:
         if levels or side == "double":
             raise TermError("barrier", "is one level too many or too few: give lower and upper")
@@ -216,21 +216,23 @@ def with_sides(payoffs: Iterable[Payoff], spot: np.ndarray) -> Iterable[Payoff]:
 
 
 def as_contract(payoff: Payoff, strike: Any, maturity: Any, is_call: Any) -> Contract:
-    """The library's object. The payoff's numbers may be arrays. A digital's is for a payout of 1."""
-    terms, variant = (strike, maturity, is_call), payoff.variant
+    """The payoff's numbers may be arrays. A digital's object is for a payout of 1."""
+    terms = strike, maturity, is_call
+    variant: Any = payoff.variant
+    dates: Any = payoff.dates
     match payoff.kind:
         case "american":
             return American(*terms)
         case "bermudan":
-            return Bermudan(*terms, payoff.dates)
+            return Bermudan(*terms, dates)
         case "barrier":
-            return Barrier(*terms, payoff.lower, payoff.upper, variant, payoff.dates, payoff.rebate)  # type: ignore[arg-type]
+            return Barrier(*terms, payoff.lower, payoff.upper, variant, dates, payoff.rebate)
         case "asian":
-            return Asian(*terms, payoff.dates, variant, payoff.past)  # type: ignore[arg-type]
+            return Asian(*terms, dates, variant, payoff.past)
         case "digital":
-            return Digital(*terms, variant)  # type: ignore[arg-type]
+            return Digital(*terms, variant)
         case "forward start":
             return ForwardStart(*terms, payoff.start)
         case "variance swap":
-            return VarianceSwap(maturity, payoff.dates)
+            return VarianceSwap(maturity, dates)
     return European(*terms)

@@ -1,11 +1,9 @@
 """From the text of flags to numbers, models and methods."""
 
-from types import SimpleNamespace
-
 import pytest
 
 import jaxfourier as jf
-from jaxfourier.cli import methods, models, parsing
+from jaxfourier.cli import job, methods, models, parsing
 from jaxfourier.study.tuning import OutOfReach
 
 
@@ -20,6 +18,15 @@ def test_a_parameter_may_have_hyphens_but_not_two_values():
         models.changed(kou, {"p-up": 0.5, "p_up": 0.6})
 
 
+def chosen(name, grid=None, tol=None, rtol=None, notes=None):
+    source = job.source_of(None, None, None, [])
+    work = job.gather(None, source, {"spot": 100.0}, ["90"], ["1"], None, {}, {}, [])
+    method = methods.choose(name, grid, tol, rtol, work)[0](work.groups[0])
+    if notes is not None:
+        notes += [note for note in work.notes if "Tuned" in note]
+    return method
+
+
 @pytest.mark.parametrize(
     ("name", "setting", "per_strike"),
     [
@@ -30,12 +37,12 @@ def test_a_parameter_may_have_hyphens_but_not_two_values():
     ],
 )
 def test_the_papers_label_brings_its_settings(name, setting, per_strike):
-    method = methods.choose(name, ["n=64,limit=9", setting], None, None, None)
+    method = chosen(name, ["n=64,limit=9", setting])
     assert method == jf.DeltaProbability(64, 9, per_strike)
 
 
 def test_auto_takes_both_tolerances():
-    assert methods.choose("auto", None, 1e-9, 1e-5, None) == jf.Auto(1e-9, 1e-5)
+    assert chosen("auto", None, 1e-9, 1e-5) == jf.Auto(1e-9, 1e-5)
 
 
 def test_tuning_settles_for_less_unless_a_tolerance_is_given(monkeypatch):
@@ -48,9 +55,9 @@ def test_tuning_settles_for_less_unless_a_tolerance_is_given(monkeypatch):
         return found
 
     monkeypatch.setattr(jf, "tune", tune)
-    job = SimpleNamespace(model=None, market=jf.Market(100), contract=jf.Call([90], 1), notes=[])
-    assert methods.choose("cos", None, None, None, job) is found
+    notes = []
+    assert chosen("cos", notes=notes) is found
     assert asked == [1e-10, 1e-6, 1e-3]
-    assert "Tuned to an error of 0.001" in job.notes[0]
+    assert "Tuned to an error of 0.001" in notes[0]
     with pytest.raises(OutOfReach):
-        methods.choose("cos", None, 1e-6, None, job)
+        chosen("cos", tol=1e-6)

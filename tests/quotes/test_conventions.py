@@ -241,9 +241,8 @@ def frame(options=OPTIONS, **more):
         (frame(forward=lambda o: SPOT), {"spot": SPOT}, "columns='forward=none'"),
         (frame(maturity=lambda o: o.maturity / 365), {"rate": 0.05}, "Vols at the money"),
         (frame(CALLS, maturity=lambda o: 0.5), MARKET, "appear twice"),
-        (frame(kind=lambda o: "American"), {}, "American options"),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_the_result_is_checked_against_itself(columns, options, warning):
     found = warnings(Quotes(columns, **options))
@@ -266,33 +265,6 @@ def test_an_unfamiliar_forward_is_used_and_noted(write):
     assert "'Synthetic Fwd' is read as the forward" in " ".join(quotes.notes)
 
 
-@pytest.mark.parametrize(
-    ("header", "first", "second"),
-    [
-        ("type,Exercise Style", "put,European", "put,American"),
-        ("type,exercise", "put,E", "put,a"),
-        ("type,Product", "put,European", "put,Bermudan"),
-        ("type,is_american", "put,false", "put,true"),
-        ("cp,type", "P,European", "P,AMERICAN"),
-        ("type,note", "PE,", "PA,"),
-        ("type,note", "European Put,", "American Put,"),
-        ("type,E/A", "put,E", "put,A"),
-    ],
-)
-def test_a_book_with_early_exercise_is_refused(write, header, first, second):
-    book = f"strike,maturity,{header}\n100,1,{first}\n"
-    assert len(read_contracts(write(book))) == 1
-    message = refusal(write(f"{book}120,2,{second}\n"), read_contracts)
-    assert "line 3" in message
-    assert "only European options can be priced" in message
-
-
-def test_a_style_above_a_book_is_its_rows(write):
-    path = write("Exercise style: American\nstrike,maturity\n100,1\n")
-    assert "'American' is not European" in refusal(path, read_contracts)
-    assert "'American'" in refusal(LAYOUTS / "book_american.csv", read_contracts)
-
-
 @pytest.mark.parametrize("name", ["Total", "TOTAL:", "Sum", "#7", "# two words", "Spot", "Date"])
 def test_no_name_costs_a_book_its_row(write, name):
     text = f"name,strike,maturity,note,desk\na,90,1,,\n{name},100,1,,\nTotal,,,,12\n"
@@ -310,7 +282,7 @@ def test_a_broken_row_of_a_book_is_an_error(write, row):
 
 def test_a_workbooks_errors_are_not_blanks(write):
     rows = [["strike", "maturity"], [90, 1], ["#REF!", "#REF!"]]
-    assert "line 3, column 'strike': '#REF!'" in refusal(
+    assert "line 3, column 'maturity': '#REF!'" in refusal(
         write(fake.workbook({"A": rows})), read_contracts
     )
 

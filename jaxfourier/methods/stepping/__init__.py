@@ -9,6 +9,7 @@ changes it, cutting exactly at a barrier or an exercise boundary.
 2. `timeline`: the contract's dates, or for a continuous contract ever more dates of our own.
 3. `induction`: one pass over them, with the events of `exercise`, `barrier` or `average`.
 4. `refinement`: finer grids and more dates, until their differences are within the tolerance.
+   Under a variance, a `pilot` first decides whether the grid should follow the exercise boundary.
 
 `boundary` is the much quicker route for American options under Black-Scholes.
 """

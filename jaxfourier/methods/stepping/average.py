@@ -20,7 +20,7 @@ from .induction import Event, Layout, Pass
 from .terms import Rows, Shared
 from .transition import Nodes
 
-IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS = False, False, False
+IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS, HAS_BOUNDARY = False, False, False, False
 _TAPS = 16  # Every point is interpolated on every date.
 
 

@@ -14,7 +14,7 @@ from .terms import Rows, Shared
 from .timeline import MOST_BLOCKS
 from .transition import Nodes
 
-IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS = True, True, True
+IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS, HAS_BOUNDARY = True, True, True, False
 _FAR = 1e3  # In log-price: no barrier.
 # Dates miss as many crossings as a barrier this many of a step's deviations farther away:
 # Broadie, Glasserman and Kou (1997). Moving it inward leaves less to extrapolate.
@@ -72,7 +72,7 @@ def error_powers(activity: Array) -> Array:
 def on_date(run: Pass, number: Array) -> list[Array]:
     """The barriers, and for a continuous contract the time that the date stands for."""
     timeline = run.timeline
-    is_watched = (number > 0) & ((number < timeline.count) | timeline.last_is_own)
+    is_watched = (number > 0) & ((number < timeline.last) | timeline.last_is_own)
     before, date, after = timeline.date(jnp.stack([number - 1, number, number + 1]))
     lower, upper = _barriers(run.shared, run.lead, date)
     span = jnp.where(run.shared.is_continuous > 0, (after - before) / 2, 0)
@@ -113,7 +113,7 @@ def end(run: Pass, values: Array, nodes: Nodes) -> Array:
 def read(run: Pass, values: Array, memo: tuple[()], rows: Rows, by_spot: Array | bool) -> Array:
     """The knock-out; or the knock-in less the vanilla option."""
     shared, grid, maturity = run.shared, run.grid, run.lead.maturity
-    low, high = map(grid.position, on_date(run, run.timeline.count)[:2])
+    low, high = map(grid.position, on_date(run, run.timeline.last)[:2])
     log_strike = jnp.log(jnp.where(rows.strike > 0, rows.strike, 1) / rows.spot)
     log_strike = jnp.where(rows.strike > 0, log_strike - shared.carry(run.lead, maturity), -_FAR)
     strike = grid.position(log_strike)

@@ -42,8 +42,8 @@ class Put(NamedTuple):
     def of(cls, rows: Rows, volatility: Array) -> "Put":
         """The put that is worth as much as each contract."""
         rates = rows.rate * rows.maturity, rows.dividend * rows.maturity
-        exchanged = (jnp.where(rows.sign > 0, *pair) for pair in (rates[::-1], rates))
-        return cls(*exchanged, volatility * jnp.sqrt(rows.maturity))
+        interest, dividends = (jnp.where(rows.sign > 0, *pair) for pair in (rates[::-1], rates))
+        return cls(interest, dividends, volatility * jnp.sqrt(rows.maturity))
 
     @property
     def is_european(self) -> Array:
@@ -59,7 +59,7 @@ class Put(NamedTuple):
     def is_ordinary(self) -> Array:
         """Whether `COARSE` is within 1e-6 of the strike, as measured on random options."""
         rates = jnp.maximum(abs(self.interest), abs(self.dividends))
-        is_mild = (rates < 1.5) & (abs(self.interest - self.dividends) < 6 * self.deviation)
+        is_mild = (rates < 1) & (abs(self.interest - self.dividends) < 5 * self.deviation)
         return self.is_european | (is_mild & (self.deviation < 4))
 
     def exercised(self) -> "Put":
@@ -148,7 +148,7 @@ def value(put: Put, depth: Array, rows: Rows, resolution: Resolution) -> Array:
     x = log_ratio(spot, strike)
     # Squaring gathers the points near now, for a spot beside the boundary.
     points, weights = np.append(points**2, 1.0), np.append(2 * points * weights, 0.0)
-    ahead, weights = (jnp.asarray(array[:, None], float) for array in (points, weights))
+    ahead, spans = (jnp.asarray(array[:, None], float) for array in (points, weights))
     last, (interest, dividends, deviation) = put.exercised().last_boundary(), (x[None] for x in put)
     is_last = (np.arange(len(points)) == resolution.outer)[:, None]
     boundary = jnp.where(is_last, 0, last[None] - _depth_at(1 - points, depth))
@@ -156,7 +156,7 @@ def value(put: Put, depth: Array, rows: Rows, resolution: Resolution) -> Array:
     d = (boundary - x[None] - (interest - dividends) * ahead) / spread + spread / 2
     cash, shares = (
         keep(
-            jnp.where(is_last, 1, jnp.where(put.is_european[None], 0, rate * weights))
+            jnp.where(is_last, 1, jnp.where(put.is_european[None], 0, rate * spans))
             * jnp.exp(-rate * ahead)
             * _normal(z)
         ).sum(axis=0)

@@ -5,6 +5,8 @@ holds what the option lacks of its own asymptotes, at x = -infinity and +infinit
 bounded on both sides for calls and puts alike, and is 0 for a price that has jumped to 0.
 """
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -17,8 +19,16 @@ from .induction import Event, Layout, Pass
 from .terms import Rows, Shared, same_time
 from .transition import Nodes
 
-IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS = False, True, False
+IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS, HAS_BOUNDARY = False, True, False, True
 _PLACE_BITS = 17
+
+
+class Memo(NamedTuple):
+    """What a date leaves for the one before. A line is its cash and its shares."""
+
+    asymptotes: Array
+    line: Array  # That exercise pays.
+    lean: Array  # The boundary's slope by the variance, near today's.
 
 
 def _strike(rows: Rows) -> Array:
@@ -59,14 +69,14 @@ def on_date(run: Pass, number: Array) -> list[Array]:
     return [-lead.sign * cash, lead.sign * shared.retained(lead, date)]
 
 
-def begin(run: Pass, size: int, nodes: Nodes, by_spot: Array | bool) -> tuple[Array, Array, Event]:
-    """After maturity there is nothing. The memo has the asymptotes, and the later date's line."""
-    x = run.grid.points(size)
-    cash, shares = keep((jnp.exp(-x / 2)[None], jnp.exp(x / 2)[None]))
+def begin(run: Pass, size: int, nodes: Nodes, by_spot: Array | bool) -> tuple[Array, Memo, Event]:
+    """After maturity there is nothing."""
+    x = run.grid.points(size)[None] + nodes.shift[:, None]
+    cash, shares = keep((jnp.exp(-x / 2), jnp.exp(x / 2)))
     nearness = keep(_nearness(run, size))
 
-    def exercise(line: Array, lack: Array, memo: Array) -> tuple[Array, Array]:
-        asymptotes, later = memo
+    def exercise(line: Array, lack: Array, memo: Memo) -> tuple[Array, Memo]:
+        asymptotes, later, lean = memo
         over, raised = line - asymptotes, jnp.maximum(asymptotes, line)
         # If the next date pays no less, rounding must not decide.
         gain = keep(jnp.where((line > later).any(), lack + over[0] * cash + over[1] * shares, -1))
@@ -76,10 +86,27 @@ def begin(run: Pass, size: int, nodes: Nodes, by_spot: Array | bool) -> tuple[Ar
         )
         cells, sides = _boundaries(gain, nearness)
         around = keep(stencil.windows(gain, cells))
-        kinks = sides[..., None] * stencil.cut_weights(stencil.root(around)) * around
-        return stencil.add_windows(lack, cells, -kinks), jnp.stack([raised, line])
+        roots = stencil.root(around)
+        kinks = sides[..., None] * stencil.cut_weights(roots) * around
+        if len(nodes.today) > 1:
+            lean = lax.stop_gradient(_lean(run, nodes, cells + roots, sides))
+        return stencil.add_windows(lack, cells, -kinks), Memo(raised, line, lean)
 
-    return jnp.zeros((len(nodes.today), size)), jnp.zeros((2, 2)), exercise
+    blank = Memo(jnp.zeros(2), jnp.zeros(2), jnp.zeros(()))
+    return jnp.zeros((len(nodes.today), size)), blank, exercise
+
+
+def _lean(run: Pass, nodes: Nodes, positions: Array, sides: Array) -> Array:
+    """By least squares through the nodes around today's variance, on the side of the strike."""
+    side = (run.lead.sign < 0).astype(jnp.int32)
+    is_found, distance = sides[:, side] != 0, nodes.offset**2
+    x = jnp.where(is_found, run.grid.at(positions[:, side]) + nodes.shift, 0)
+    weights = jnp.exp(-2 * distance / jnp.sort(distance)[2])
+    centred = nodes.offset - (weights * nodes.offset).sum() / weights.sum()
+    slope = (weights * centred * x).sum() / (weights * centred**2).sum()
+    # More variance makes waiting worth more. Anything else is no boundary.
+    is_sound = (is_found | (weights < 1e-4)).all() & (slope * run.lead.sign > 0)
+    return jnp.where(is_sound, slope, 0)
 
 
 def _nearness(run: Pass, size: int) -> Array:
@@ -110,12 +137,12 @@ def end(run: Pass, values: Array, nodes: Nodes) -> Array:
     return jnp.matmul(nodes.today[None], values, precision="highest")
 
 
-def read(run: Pass, values: Array, memo: Array, rows: Rows, by_spot: Array | bool) -> Array:
+def read(run: Pass, values: Array, memo: Memo, rows: Rows, by_spot: Array | bool) -> Array:
     """The value of waiting for the first date."""
 
     def price(spot: Array) -> Array:
         x = _moneyness(run.shared, rows._replace(spot=spot))
-        lack = jnp.exp(x / 2) * stencil.read(values, run.grid.position(x))[0]
-        return _strike(rows) * (memo[0, 0] + memo[0, 1] * jnp.exp(x) - lack)
+        lack = jnp.exp(x / 2) * stencil.read(values, run.grid.position(x - run.shift))[0]
+        return _strike(rows) * (memo.asymptotes[0] + memo.asymptotes[1] * jnp.exp(x) - lack)
 
     return value_or_slope(price, rows.spot, by_spot)

@@ -37,6 +37,7 @@ class Plan(NamedTuple):
     activity: Array
     level: Array
     doublings: Array
+    lean: Array  # The slope of the exercise boundary by the variance, which the grid follows.
 
 
 class Pass(NamedTuple):
@@ -47,6 +48,7 @@ class Pass(NamedTuple):
     plan: Plan
     grid: Grid
     timeline: Timeline
+    shift: Array  # Of the log-price at today's variance. It is 0, but moves with v0.
 
 
 Event = Callable[[Array, Array, Any], tuple[Array, Any]]
@@ -59,6 +61,7 @@ class Kind(Protocol):
     IS_FORWARD: bool
     REACHES_MATURITY: bool  # Even if the last date is earlier.
     IS_DISCONTINUOUS: bool  # If the model does not smooth the cuts, it then converges slowly.
+    HAS_BOUNDARY: bool  # Whether it finds an exercise boundary, whose slope is `memo.lean`.
 
     def keys(self, shared: Shared, rows: Rows) -> list[Array]:
         """What contracts must have in common to share a pass."""
@@ -88,14 +91,13 @@ class Kind(Protocol):
 
 def induct(
     kind: Kind, shared: Shared, rows: Rows, used: Array, plan: Plan, by_spot: Array | bool
-) -> Array:
-    """A group's prices at the plan's level and number of dates."""
+) -> tuple[Array, Array]:
+    """A group's prices at the plan's level and number of dates, and the lean that it found."""
     dynamics, lead, layout = decompose(shared.model), rows.first(), plan.layout
     ladder, level = ladder_for(dynamics), plan.level.astype(jnp.int32)
     grid = Grid.over(layout.low, layout.high, ladder, level)
     doublings = plan.doublings.astype(jnp.int32)
     timeline = lay_out(shared, lead.maturity, layout.blocks, doublings, kind.REACHES_MATURITY)
-    run = Pass(shared, lead, plan, grid, timeline)
     longest = shared.step_range(lead.maturity)[1] / 2.0**doublings
     tables = tabulate_model(
         dynamics,
@@ -106,13 +108,16 @@ def induct(
         (plan.step, longest),
         plan.cutoff,
         kind.IS_FORWARD,
+        plan.lean,
     )
-    steps = tabulate(functools.partial(_steps, kind, run, tables), timeline.count, ROOM, 64)
+    shift = jnp.zeros(()) if tables.scheme is None else tables.scheme.shift_today
+    run = Pass(shared, lead, plan, grid, timeline, shift)
+    steps = tabulate(functools.partial(_steps, kind, run, tables), timeline.last, ROOM, 64)
 
     def at_size(shape: tuple[int, int]) -> tuple[Array, Any]:
         between, nodes = transition(tables, *shape, kind.IS_FORWARD)
         values, memo, event = kind.begin(run, shape[1], nodes, by_spot)
-        values, memo = _march(steps, timeline.count, between, event, values, memo)
+        values, memo = _march(steps, timeline.last, between, event, values, memo)
         found = kind.end(run, values, nodes)
         return jnp.pad(found, ((0, 0), (0, ladder.most_points - shape[1]))), memo
 
@@ -123,7 +128,7 @@ def induct(
         some = Rows(*(None if field is None else field[index] for field in rows))
         return kind.read(run, values, memo, some, by_spot)
 
-    return tabulate(read, used, len(rows.spot), 32)
+    return tabulate(read, used, len(rows.spot), 32), memo.lean if kind.HAS_BOUNDARY else plan.lean
 
 
 def _steps(kind: Kind, run: Pass, tables: Tables, index: Array) -> Array:
@@ -131,7 +136,7 @@ def _steps(kind: Kind, run: Pass, tables: Tables, index: Array) -> Array:
     timeline, way = run.timeline, 1 if kind.IS_FORWARD else -1
     # One more date on either side gives the steps before these too.
     index = index[0] - 1 + jnp.arange(len(index) + 2, dtype=jnp.int32)
-    number = jnp.clip(index if kind.IS_FORWARD else timeline.count - index, 0, timeline.count)
+    number = jnp.clip(index if kind.IS_FORWARD else timeline.last - index, 0, timeline.last)
     dates = timeline.date(number)
     start, end = (dates[:-1], dates[1:])[::way]
     stretch = timeline.stretch(number[1:] if kind.IS_FORWARD else number[:-1])

@@ -16,11 +16,13 @@ from . import timeline
 from .domain import survey
 from .grid import ladder_for
 from .induction import Kind, Plan, induct
+from .pilot import Pilot
 from .terms import Rows, Shared
 
 _POWERS = 3  # That are extrapolated away.
 _MOST_DOUBLINGS = 12
 _BUDGET = 5e8  # Points times dates in one pass, which bounds the time that a hopeless case takes.
+_SHORT_STEP = 0.01  # Years. A longer one smooths the exercise boundary over the variance's nodes.
 _TAIL_SHARE = 0.05  # Of the tolerance, for what lies beyond the grid.
 
 
@@ -33,6 +35,7 @@ class _Search(NamedTuple):
     price: Array
     error: Array
     goes_on: Array
+    pilot: Pilot
 
 
 def _richardson(powers: Array, top: Array) -> Array:
@@ -60,7 +63,7 @@ def repeat(
     weights = _weights(kind, shared, plan, top)
 
     def add(doublings: Array, total: Array) -> Array:
-        found = induct(kind, shared, rows, used, plan._replace(doublings=doublings), by_spot)
+        found = induct(kind, shared, rows, used, plan._replace(doublings=doublings), by_spot)[0]
         return total + weights[doublings] * found
 
     return lax.fori_loop(jnp.maximum(top - _POWERS, 0), top + 1, add, jnp.zeros_like(rows.spot))
@@ -78,15 +81,18 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
     tails, decay = survey(shared.model, dynamics, maturity, step, log_odds)
     layout = kind.lay_out(shared, rows, tails, decay, log_odds, longest)
     layout = layout._replace(low=layout.low - 1e-6, high=layout.high + 1e-6)
-    plan = Plan(layout, decay.cutoff, step, decay.activity, jnp.zeros(()), jnp.zeros(()))
+    plan = Plan(layout, decay.cutoff, step, decay.activity, *jnp.zeros(3))
 
-    count = timeline.lay_out(shared, maturity, layout.blocks, jnp.int32(0), True).count
+    count = timeline.lay_out(shared, maturity, layout.blocks, jnp.int32(0), True).last
     highest = np.pi / ladder.steps(layout.high - layout.low)
     # What a step leaves of the highest frequency, as a negative logarithm.
     damping = jnp.where(is_continuous, step, shortest) * decay.at(highest)
     wanted = -jnp.log(tol) * jnp.where(is_continuous, 0.3 * jnp.maximum(layout.haste / 4, 1), 0.13)
     is_coarse = step * decay.at(highest / 2) < wanted
     first_level = 1 + jnp.minimum(is_coarse.sum(dtype=jnp.int32), 2 if dynamics.variances else 4)
+    leans = kind.HAS_BOUNDARY and bool(dynamics.variances)
+    is_kinked = leans & (is_continuous | (longest < _SHORT_STEP))
+    first_level = jnp.where(is_kinked, jnp.maximum(first_level, 2), first_level)
     nodes = ladder.column("nodes")
     costs = ladder.column("points") * nodes * (1 + nodes / 16)
     scale, is_used = shared.scale(rows), jnp.arange(len(rows.spot)) < used
@@ -109,6 +115,7 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
         left = 1 / 4 if dynamics.variances else jnp.minimum(16 * jnp.exp(-damping[level - 1]), 1)
         is_rough = kind.IS_DISCONTINUOUS and not dynamics.variances
         caution, share = (1 + 2 * left, left / 3) if is_rough else (1, left / 16)
+        caution = jnp.where(is_kinked, 2, caution)
         # Where the model smooths, the finer grid is that much better than the coarser.
         gain = jnp.clip(10 * jnp.exp((damping[level - 1] - damping[level]) / 2), 1e-3, 1)
         gain = jnp.where(is_continuous | bool(dynamics.variances) | jnp.isnan(gain), 1, gain)
@@ -137,24 +144,34 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
             price,
             in_space + in_time + floor,
             goes_on,
+            state.pilot,
         )
 
     def advance(state: _Search) -> _Search:
         grid, doublings = jnp.divmod(jnp.argmax(missing(state)), _MOST_DOUBLINGS + 1)
-        wanted = plan._replace(level=state.level - 1 + grid, doublings=doublings)
-        found = induct(kind, shared, rows, used, wanted, False)
+        pilot = state.pilot
+        wanted = plan._replace(
+            level=jnp.where(pilot.is_running, pilot.level, state.level - 1 + grid),
+            doublings=jnp.where(pilot.is_running, jnp.minimum(first_top, _POWERS), doublings),
+            lean=pilot.lean,
+        )
+        found, lean = induct(kind, shared, rows, used, wanted, False)
         state = state._replace(
             prices=state.prices.at[grid, doublings].set(found),
-            is_known=state.is_known.at[grid, doublings].set(True),
+            is_known=state.is_known.at[grid, doublings].set(~pilot.is_running),
+            pilot=pilot.after(jnp.where(is_used, found / scale, 0), lean) if leans else pilot,
         )
         return lax.cond(missing(state).any(), lambda: state, lambda: judge(state))
 
     shape = (2, _MOST_DOUBLINGS + 1)
     blank = jnp.zeros((*shape, len(scale))), jnp.zeros(shape, bool)
-    start = _Search(first_level, first_top, *blank, 3e-4 * scale, scale, scale, jnp.array(True))
+    pilot = Pilot.start(is_kinked, len(scale))
+    start = _Search(
+        first_level, first_top, *blank, 3e-4 * scale, scale, scale, jnp.array(True), pilot
+    )
     done = lax.while_loop(lambda state: state.goes_on, advance, start)
     plan = plan._replace(level=done.level.astype(float), doublings=done.top.astype(float))
-    return done.price, done.error, plan
+    return done.price, done.error, plan._replace(lean=done.pilot.lean)
 
 
 def _error_in_time(powers: Array, top: Array, prices: Array) -> Array:

@@ -15,9 +15,9 @@ MOST_BLOCKS = 12
 
 
 class Timeline(NamedTuple):
-    """Dates from number 0, which is now, to number `count`."""
+    """Dates from number 0, which is now, to number `last`."""
 
-    count: Array
+    last: Array
     date: Callable[[Array], Array]
     stretch: Callable[[Array], Array]  # Steps that end in one stretch move together.
     last_is_own: Array  # False if maturity was added to the contract's dates.
@@ -30,7 +30,7 @@ def lay_out(
     own = _own_dates(shared, maturity, reaches_maturity)
     graded, is_continuous = _graded(shared, maturity, blocks, doublings), shared.is_continuous > 0
     return Timeline(
-        jnp.where(is_continuous, graded.count, own.count),
+        jnp.where(is_continuous, graded.last, own.last),
         lambda number: jnp.where(is_continuous, graded.date(number), own.date(number)),
         lambda number: jnp.where(is_continuous, graded.stretch(number), own.stretch(number)),
         is_continuous | own.last_is_own,

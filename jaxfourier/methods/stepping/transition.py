@@ -36,6 +36,7 @@ def tabulate_model(
     steps: tuple[Array, Array],
     cutoff: Array,
     is_forward: bool,
+    lean: Array,
 ) -> Tables:
     """For a typical and a longest step. Beyond `cutoff`, the model is taken to have died."""
     scheme = None
@@ -43,7 +44,7 @@ def tabulate_model(
         process, counts = SquareRoot.of(*dynamics.variances), tuple(n for n, _ in ladder.shapes)
         order, which = 1.0 if is_forward else 0.5, ladder.column("shape")[level]
         scheme = variance.discretise(
-            process, maturity, steps, np.pi / grid.step, order, counts, which
+            process, maturity, steps, np.pi / grid.step, order, counts, which, lean
         )
 
     def of_tile(index: Array) -> Array:
@@ -84,6 +85,8 @@ class Nodes(NamedTuple):
 
     variance: Array
     today: Array  # The weights that interpolate at today's variance.
+    offset: Array  # From today's variance, in the coordinate in which the shift is linear.
+    shift: Array  # Of each node's log-prices.
 
 
 def transition(
@@ -109,5 +112,6 @@ def transition(
         return carry
 
     if scheme is None:
-        return between, Nodes(jnp.zeros(1), jnp.ones(1))
-    return between, Nodes(scheme.variance[:nodes], scheme.today[:nodes])
+        return between, Nodes(jnp.zeros(1), jnp.ones(1), jnp.zeros(1), jnp.zeros(1))
+    fields = scheme.variance, scheme.today, scheme.offset, scheme.shift[0]
+    return between, Nodes(*(field[:nodes] for field in fields))

@@ -3,6 +3,9 @@
 The nodes are Gauss-Jacobi's in ln(v + a scale), weighted by the power of v that the density has
 at 0, so the convergence is spectral whether or not Feller's condition holds. The generator is
 Galerkin's. Its exponential is taken at a few frequencies, and interpolated to the rest.
+
+An exercise boundary that crosses the nodes leaves a kink between them, which polynomials follow
+poorly. So each node's grid of log-prices may be shifted, to keep that boundary nearly level.
 """
 
 from typing import Any, NamedTuple
@@ -71,6 +74,9 @@ class Scheme(NamedTuple):
     samples: tuple[Array, Array]  # Shares of the span, and their barycentric weights.
     orders: Array  # 1/2 + i u at the samples.
     squarings: Array
+    offset: Array  # What the shift is proportional to. It is v - v0 near v0.
+    shift: Array  # Of each node's log-prices, with its first two derivatives by v.
+    shift_today: Array
 
     def share(self, u: Array) -> Array:
         """Of the span."""
@@ -85,10 +91,12 @@ def discretise(
     order: float,
     counts: tuple[int, ...],
     which: Array,
+    lean: Array,
 ) -> Scheme:
     """With `counts[which]` nodes, for a typical and a longest step, up to the highest frequency.
 
-    More nodes also cover more of the tail, so comparing two counts tests both.
+    More nodes also cover more of the tail, so comparing two counts tests both. `lean` is the
+    slope of the grids' shift at v0.
     """
     fixed, maturity, (typical, longest) = lax.stop_gradient((process, maturity, steps))
     count = jnp.array(counts)[which]
@@ -121,6 +129,13 @@ def discretise(
     log_slope = -distance(s) * (distance(s) + centre) * width / tail
     left_over = conductance * (width - power / s - log_slope) - 1 / speed
     slope, diffusion = by_s / speed[:, None], left_over[:, None] * by_s - flux / weights[:, None]
+    # A boundary goes roughly as the root of the variance to come, of which v is only a part.
+    rest = fixed.v0 / 2 + scale
+    origin = fixed.v0 + rest
+    root = jnp.sqrt((v + rest) / origin)
+    offset = 2 * origin * (root - 1)
+    shift = lean * jnp.stack([offset, 1 / root, -0.5 / (origin * root**3)])
+    shift_today = lean * 2 * origin * (jnp.sqrt(1 + (process.v0 - fixed.v0) / origin) - 1)
     today = spectral.cardinals(s, barycentric, jnp.log1p((process.v0 - low) / scale)[None] / width)
 
     unit = lax.rsqrt(high * longest)
@@ -130,7 +145,8 @@ def discretise(
     norm = (noise.max() / 2 * abs(diffusion) + pull * abs(slope)).sum(axis=1).max()
     squarings = spectral.squarings_for(longest * (norm + high * (highest**2 + 1) / 2))
     orders = 0.5 + 1j * unit * jnp.sinh(span * samples[0])
-    return Scheme(process, v, slope, diffusion, today[0], unit, span, samples, orders, squarings)
+    sampling = unit, span, samples, orders, squarings
+    return Scheme(process, v, slope, diffusion, today[0], *sampling, offset, shift, shift_today)
 
 
 def spreading(scheme: Scheme, count: int, shares: Array) -> Array:
@@ -149,11 +165,16 @@ def carry_matrices(
     slope, diffusion = scheme.slope[:count, :count], scheme.diffusion[:count, :count]
     v, eye, lengths = scheme.variance[:count, None], np.eye(count), process.overlaps(start, end)
 
+    # By the chain rule, for a function of the log-price less the shift.
+    (_, lean, bend), iu = scheme.shift[:, :count, None], z - 0.5
+    diffusion = diffusion + v * iu * ((iu * lean**2 - bend) * eye - 2 * lean * slope)
+    slope = slope - iu * lean * eye
+
     def over(piece: Array | int) -> Array:
         kappa, theta, sigma, rho = (field[piece] for field in process[2:])
         alone = sigma**2 / 2 * diffusion + kappa * (theta - v) * slope
         generator = alone + z * (rho * sigma * v * slope + (z - 1) * (v / 2 * eye))
-        return eye + spectral.expm1(lengths[piece] * generator, scheme.squarings)
+        return spectral.expm1(lengths[piece] * generator, scheme.squarings) + eye
 
     if len(process.breaks) == 0:
         matrices = over(0)

@@ -133,9 +133,8 @@ def _with_flat_rates(shared: Shared, rows: Rows, target: Array) -> tuple[_Guess,
         close = _closeness(shared, rows, target, share)
         found = _secant(pricer, floor, target, close, guess._replace(is_found=~is_tried))
         is_found = found.is_found & is_tried
-        guess = _Guess(
-            *(jnp.where(is_found, *x) for x in zip(found[:2], guess, strict=False)), is_found
-        )
+        volatility, slope = (jnp.where(is_found, *x) for x in zip(found[:2], guess, strict=False))
+        guess = _Guess(volatility, slope, is_found)
 
     suits = has_one_boundary(shared, rows) & boundary.Put.of(rows, guess.volatility).is_ordinary
     return guess._replace(is_found=guess.is_found & suits), is_possible & ~suits
@@ -196,7 +195,7 @@ def _implied_jvp(primals: Any, tangents: Any) -> Any:
     pricer = differentiable(lambda *terms: (_reprice(*terms), terms[2]), _reprice)
 
     def price(volatility: Array, moving: dict[int, Array]) -> Array:
-        shared, rows = structure.unflatten(moving.get(*x) for x in enumerate(leaves))
+        shared, rows = jax.tree.unflatten(structure, [moving.get(*x) for x in enumerate(leaves)])
         return pricer(shared, rows._replace(volatility=volatility), lax.stop_gradient(notes))[0]
 
     linear = jax.linearize(price, volatility, {at: leaves[at] for at in steps})[1]

@@ -1,18 +1,18 @@
 """The expected square of log returns, from each factor's first two moments."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ...kernels import spectral
 from ...methods.stepping.terms import Rows, Shared
-from ...models.dynamics import Dynamics, SquareRoot, decompose
+from ...models.dynamics import SquareRoot, decompose
+from ...models.variation import mean_and_variance, quadratic_variation
 
 
 def fair_variance(shared: Shared, rows: Rows) -> Array:
     """A year's worth, for one group."""
     lead, dynamics = rows.first(), decompose(shared.model)
-    drift, noise = _levy_cumulants(dynamics)
+    drift, noise = mean_and_variance(dynamics.exponent)
     processes = [SquareRoot.of(factor) for factor in dynamics.variances]
     is_continuous = shared.is_continuous > 0
     count = jnp.maximum(shared.count, 1).astype(jnp.int32)
@@ -28,19 +28,8 @@ def fair_variance(shared: Shared, rows: Rows) -> Array:
 
     today = [jnp.zeros(6).at[:3].set(jnp.stack([1.0, p.v0, p.v0**2])) for p in processes]
     total = lax.fori_loop(jnp.int32(0), count, add, (jnp.zeros(()), today))[0]
-    total += sum(factor._quadratic_variation(lead.maturity) for factor in dynamics.others)
+    total += sum(quadratic_variation(factor, lead.maturity) for factor in dynamics.others)
     return jnp.broadcast_to(total / shared.date(lead.maturity, count), rows.spot.shape)
-
-
-def _levy_cumulants(dynamics: Dynamics) -> tuple[Array, Array]:
-    """A year's mean and variance. A price that can jump to 0 has neither."""
-
-    def with_slope(u: Array) -> tuple[Array, Array]:
-        return jax.jvp(dynamics.exponent, [u], [jnp.ones_like(u)])
-
-    zero = jnp.zeros(1, complex)
-    (level, slope), (_, curvature) = jax.jvp(with_slope, [zero], [jnp.ones_like(zero)])
-    return slope[0].imag, jnp.where(level[0].real > -1e-6, -curvature[0].real, jnp.nan)
 
 
 def _evolve(process: SquareRoot, moments: Array, start: Array, end: Array) -> Array:

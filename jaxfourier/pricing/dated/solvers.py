@@ -78,7 +78,7 @@ def _search_boundary(shared: Shared, rows: Rows, used: Array) -> tuple[Valuation
         for resolution in (boundary.COARSE, boundary.FINE)
     )
     # The two may cross, so a little is allowed in any case.
-    error = abs(fine - coarse) + max(2e-10, 16 * precision().eps) * shared.scale(rows)
+    error = 2 * abs(fine - coarse) + max(2e-10, 16 * precision().eps) * shared.scale(rows)
     return _judged(shared, rows, fine, error), ()
 
 
@@ -86,8 +86,9 @@ _BOUNDARY = Solver(has_one_boundary, lambda _, rows: [rows.sign], _search_bounda
 
 
 def _transform(underlying: returns.Underlying, has_rtol: bool) -> Solver:
-    steps = (functools.partial(f, underlying, has_rtol) for f in (returns.search, returns.repeat))
-    return Solver(lambda *_: True, lambda _, rows: [rows.start], *steps)
+    search = functools.partial(returns.search, underlying, has_rtol)
+    repeat = functools.partial(returns.repeat, underlying, has_rtol)
+    return Solver(lambda *_: True, lambda _, rows: [rows.start], search, repeat)
 
 
 def _search_variance(shared: Shared, rows: Rows, used: Array) -> tuple[Valuation, Any]:

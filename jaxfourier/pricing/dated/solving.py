@@ -24,6 +24,7 @@ from .solvers import Solver, solvers_for
 from .terms import Recipe
 
 _INVALID, _SETTLED = -2, -1
+_ROUNDING = 1e-10  # Of the scale: waiting that gains less is no better than exercise.
 
 
 class Notes(NamedTuple):
@@ -76,11 +77,10 @@ def search(recipe: Recipe, shared: Shared, rows: Rows, valid: Array) -> tuple[Ar
 
     price = jnp.where((found.price < 0) & (shared.knocks_in == 0), 0, found.price)
     if computation is Computation.EXERCISE:
-        is_exercised = is_usable & acts_now(shared) & (known > 0) & (price <= known)
-        price, route = (
-            jnp.where(is_exercised, known, price),
-            jnp.where(is_exercised, _SETTLED, route),
-        )
+        is_exercised = is_usable & acts_now(shared) & (known > 0)
+        is_exercised &= price <= known + jnp.minimum(_ROUNDING * scale, found.error / 4)
+        price = jnp.where(is_exercised, known, price)
+        route = jnp.where(is_exercised, _SETTLED, route)
     price, error = (jnp.where(is_usable, x, jnp.nan) for x in (price, found.error))
     accurate = found.accurate & jnp.isfinite(price)
     return price, Notes(route.astype(float), plans, error, accurate.astype(float))

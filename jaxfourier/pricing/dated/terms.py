@@ -13,7 +13,8 @@ from ...methods.auto import Auto
 from ...methods.base import Method
 from ...methods.stepping.terms import Ramps, Rows, Shared
 from ...models.base import Model
-from ...models.dynamics import author, decompose, is_black_scholes
+from ...models.dynamics import decompose, is_black_scholes
+from ...models.variation import has_variation
 from ...runtime.layout import Layout
 from ..results import result_shape
 
@@ -53,7 +54,7 @@ def _refuse_model(model: Model, contract: Any) -> None:
     dynamics, what = decompose(model), f"{type(contract).__name__} contracts"
     is_swap = contract._computation is Computation.SQUARED_RETURNS
     if is_swap and contract.dates is None:
-        unknown = [x for x in dynamics.others if not hasattr(author(x), "_quadratic_variation")]
+        unknown = [x for x in dynamics.others if not has_variation(x)]
         dynamics = dynamics._replace(others=tuple(unknown))
     steps = not is_swap and contract._computation not in TRANSFORMS
     if dynamics.others:

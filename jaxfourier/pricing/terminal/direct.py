@@ -80,7 +80,7 @@ def _as_a_grid(
         math.prod(shape),
         np.size(contract.maturity),
     )
-    rates = market.rate, market.dividend
+    rates: Any = market.rate, market.dividend
     if any(isinstance(rate, Curve) or (recipe.needs_carry and np.ndim(rate)) for rate in rates):
         return None
     # Terms that a contract's class implies, and static settings, go after the leaves.

@@ -23,6 +23,8 @@ from .records import Records
 from .vocabulary import FLAGS
 
 _MAY_DESCRIBE = ("type", "style")
+_NUMBER_OR_LIST = re.compile(r"\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?")
+_SIGN_NAMES = re.compile("side|buy|long|dir|pos|bs")
 _SIGNS = {"buy": 1, "b": 1, "long": 1, "bought": 1, "sell": -1, "s": -1, "short": -1, "sold": -1}
 
 
@@ -60,29 +62,19 @@ class BookColumns:
         if term in ignored:
             return
         cells = set(self.texts(at)) - {""}
-        if {cell.lower() for cell in cells} <= _SIGNS.keys() and re.search(
-            "side|buy|long|dir|pos|bs", name
-        ):
+        if _SIGN_NAMES.search(name) and {cell.lower() for cell in cells} <= _SIGNS.keys():
             self.sign = at
         elif term and not (term == "barrier" and all(map(names_a_product, cells))):
             if self.terms.setdefault(term, at) != at:
-                other, cure = (
-                    self.records.schema.header[self.terms[term]],
-                    keyword("columns", f"{term}=NAME"),
-                )
-                raise self.fault(
-                    at,
-                    self._first(at),
-                    f"and column {other!r} both give the {term}: choose with {cure}",
-                )
+                other = self.records.schema.header[self.terms[term]]
+                cure = f"choose with {keyword('columns', f'{term}=NAME')}"
+                problem = f"and column {other!r} both give the {term}: {cure}"
+                raise self.fault(at, self._first(at, cells), problem)
         elif UNSUPPORTED_NAMES.fullmatch(name):
-            if used := [cell for cell in cells if FLAGS.get(cell.lower()) != 0]:
-                cure = f"leave the row out, or ignore the column with {keyword('columns', f'{name}=none')}"
-                raise self.fault(
-                    at,
-                    min(map(self.texts(at).index, used)),
-                    f"is a term that cannot be priced: {cure}",
-                )
+            if used := {cell for cell in cells if FLAGS.get(cell.lower()) != 0}:
+                ignore = f"ignore the column with {keyword('columns', f'{name}=none')}"
+                problem = f"is a term that cannot be priced: leave the row out, or {ignore}"
+                raise self.fault(at, self._first(at, used), problem)
         elif term or STRICT_NAMES.fullmatch(name):
             self.words[at] = True
         elif role == "type":
@@ -90,12 +82,13 @@ class BookColumns:
         elif "contract" not in ignored and (role == "style" or DESCRIBING_NAMES.fullmatch(name)):
             # Once it names one product, an unknown word may be another.
             self.words[at] = any(map(names_a_product, cells)) and not LABEL_NAMES.fullmatch(name)
-        elif not LABEL_NAMES.fullmatch(name) and 2 * sum(map(is_product, sample)) > len(sample):
-            if "contract" not in ignored and any(len(x) > 4 and names_a_product(x) for x in cells):
+        elif "contract" not in ignored and not LABEL_NAMES.fullmatch(name):
+            is_mostly_known = 2 * sum(map(is_product, sample)) > len(sample)
+            if is_mostly_known and any(len(x) > 4 and names_a_product(x) for x in cells):
                 self.words[at] = True
 
-    def _first(self, at: int) -> int:
-        return next(index for index, text in enumerate(self.texts(at)) if text)
+    def _first(self, at: int, cells: set[str]) -> int:
+        return next(index for index, text in enumerate(self.texts(at)) if text in cells)
 
     def texts(self, at: int) -> list[str]:
         """Tidy cells, with "" for a blank."""
@@ -138,7 +131,8 @@ class BookColumns:
         ]
         if not factors and self.sign is None:
             return None
-        number, held = self.records.parser_for(sum(factors, [])), np.ones(len(self.records))
+        number = self.records.parser_for([text for texts in factors for text in texts])
+        held = np.ones(len(self.records))
         for texts in factors:
             known = dict.fromkeys(set(texts), np.nan)
             for text in filter(is_number, known):
@@ -176,16 +170,15 @@ class CellReader:
         """Between semicolons, bars or spaces, or commas that cannot be part of a number."""
         found = []
         for part in filter(None, map(str.strip, re.split("[;|\n]", text.strip("[]() ")))):
-            is_one = (is_written_date(part) and len(re.findall(r"\d+", part)) <= 3) or parse_tenor(
-                part
-            )
-            for item in [part] if is_one else re.split(r",?\s+", part):
-                if re.fullmatch(r"\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?", item) and not re.search(
-                    r"[;|\s]", text
-                ):
-                    if item.count(",") > 1 or not self._records.has_decimal_commas:
-                        raise ValueError("may be one number or several: part them with semicolons")
-                found += [item] if is_one or is_number(item) else item.split(",")
+            is_date = is_written_date(part) and len(re.findall(r"\d+", part)) <= 3
+            if is_date or parse_tenor(part):
+                found.append(part)
+                continue
+            for item in re.split(r",?\s+", part):
+                is_unclear = _NUMBER_OR_LIST.fullmatch(item) and not re.search(r"[;|\s]", text)
+                if is_unclear and (item.count(",") > 1 or not self._records.has_decimal_commas):
+                    raise ValueError("may be one number or several: part them with semicolons")
+                found += [item] if is_number(item) else item.split(",")
         return [item.strip("'\"") for item in found if item]
 
     def years(self, text: str) -> float:

@@ -49,14 +49,8 @@ _SHORT = {
         for end in ("", "c", "p")
     },
     **{"ko": "out", "ki": "in", "dko": "double out", "dki": "double in"},
-    **{
-        "e": "european",
-        "eu": "european",
-        "eur": "european",
-        "a": "american",
-        "am": "american",
-        "b": "bermudan",
-    },
+    **dict.fromkeys(("e", "eu", "eur"), "european"),
+    **{"a": "american", "am": "american", "b": "bermudan"},
 }
 _UNSUPPORTED = re.compile(
     r"look ?back|cliquet|ratchet|chooser|compound|parisian|touch|basket|rainbow|quanto|auto ?call"
@@ -66,8 +60,10 @@ _UNSUPPORTED = re.compile(
 # Patterns match a column's name in lower case without punctuation.
 _LEVEL = "(?:level|price)?"
 TERM_NAMES = {
-    "lower": f"(?:lower|down)(?:barrier|ko|ki|bound)?{_LEVEL}|lowbarrier|barrier(?:lower|low|down|lo)",
-    "upper": f"(?:upper|up)(?:barrier|ko|ki|bound)?{_LEVEL}|highbarrier|barrier(?:upper|high|up|hi)",
+    "lower": f"(?:lower|down)(?:barrier|ko|ki|bound)?{_LEVEL}"
+    "|lowbarrier|barrier(?:lower|low|down|lo)",
+    "upper": f"(?:upper|up)(?:barrier|ko|ki|bound)?{_LEVEL}"
+    "|highbarrier|barrier(?:upper|high|up|hi)",
     "barrier": f"(?:barrier|knock(?:out|in)|ko|ki){_LEVEL}|trigger{_LEVEL}",
     "rebate": "(?:cash)?rebate(?:amount)?",
     "dates": "(?:n|num|no|numberof)?(?:dates|fixings|observations|resets|exercises|schedule)"
@@ -75,7 +71,8 @@ TERM_NAMES = {
     "(?:dates|times|schedule|freq|frequency|count)|monitoring|observation|sampling|frequency",
     "past": "past|(?:past|known|previous|prior|realised|realized|historical)(?:fixings?|prices)"
     "|fixingssofar",
-    "start": "(?:forward|fwd)?start(?:date|time|years)?|strike(?:set|reset)?date|reset(?:date|time)",
+    "start": "(?:forward|fwd)?start(?:date|time|years)?"
+    "|strike(?:set|reset)?date|reset(?:date|time)",
     "payout": "(?:cash|digital)?payout|cash(?:amount|payoff)",
     "quantity": "quantity|qty|position|units|lots|contracts|size|holding",
     "multiplier": "(?:contract)?multiplier|contractsize|lotsize",
@@ -97,9 +94,11 @@ LABEL_NAMES = re.compile(
 """Columns whose words say nothing of the payoff: a desk may be called Asian."""
 UNSUPPORTED_NAMES = re.compile(
     "(?:local|global)?(?:cap|floor)(?:level|price)?|participation(?:rate)?|gearing|leverage|power"
-    "|coupon|strike2|secondstrike|quanto|lockout|(?:barrier|window|averaging|monitoring)(?:start|end)(?:date)?"
+    "|coupon|strike2|secondstrike|quanto|lockout"
+    "|(?:barrier|window|averaging|monitoring)(?:start|end)(?:date)?"
     "|window|rebate(?:timing|time|paid|at|type|payment)|(?:running|realised|realized|past|current)"
-    "(?:average|avg|variance|var)|(?:average|avg)sofar|(?:fixing)?weights|knocked(?:in|out)?|barrierhit"
+    "(?:average|avg|variance|var)|(?:average|avg)sofar|(?:fixing)?weights"
+    "|knocked(?:in|out)?|barrierhit"
 )
 """Terms that would change a payoff, and that no contract here has."""
 

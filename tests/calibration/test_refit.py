@@ -1,0 +1,105 @@
+"""A fit as a function of the quoted vols, against bumping them and fitting again."""
+
+import pickle
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxfourier as jf
+
+from .test_calibration import CHAINS, HESTON, NOISE, needs_chains, numbers, quoted, vols_of
+
+DIRECTION = np.random.default_rng(3).standard_normal(45)
+
+
+@pytest.fixture(scope="module")
+def vols():
+    """With residuals large enough for the Gauss-Newton Hessian to be wrong."""
+    return vols_of(HESTON) + 5 * NOISE
+
+
+def test_black_scholes_gives_each_of_n_vols_an_nth(vols):
+    fit = jf.calibrate(jf.BlackScholes, quoted(vols))
+    np.testing.assert_allclose(jax.grad(lambda x: fit.refit(x).sigma)(vols), 1 / 45, rtol=1e-6)
+    assert fit.refit(vols + 0.01).sigma == pytest.approx(vols.mean() + 0.01, abs=1e-6)
+    assert pickle.loads(pickle.dumps(fit)).refit(vols).sigma == fit.model.sigma
+
+
+OPTIONS = {
+    "plain": {},
+    "vega": {"weights": "vega"},
+    "weights": {"weights": np.linspace(0.2, 2, 45)},
+    "price": {"errors": "price"},
+    "cauchy": {"loss": "cauchy"},
+    "huber": {"loss": "huber", "loss_scale": 0.7},
+    "fixed": {"fixed": {"kappa": 3.0}},
+    "bound": {"bounds": {"rho": (-0.4, 0.0)}},
+    "feller": {"feller": True},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", OPTIONS)
+def test_the_derivative_is_that_of_fitting_again(vols, name):
+    fit = jf.calibrate(jf.Heston, quoted(vols), **OPTIONS[name])
+    found = numbers(jax.jvp(fit.refit, [vols], [DIRECTION])[1])
+    up, down = (
+        numbers(jf.calibrate(jf.Heston, quoted(vols + step * DIRECTION), **OPTIONS[name]).model)
+        for step in (5e-4, -5e-4)
+    )
+    np.testing.assert_allclose(found, (up - down) / 1e-3, rtol=0.02, atol=0.02)
+    np.testing.assert_allclose(numbers(fit.refit(vols + 5e-4 * DIRECTION)), up, rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_scenarios_under_jit_and_a_second_derivative(vols):
+    fit = jf.calibrate(jf.Heston, quoted(vols))
+    scenarios = np.stack([vols + 0.02, -vols, 0.9 * vols])
+    found = numbers(jax.jit(jax.vmap(fit.refit))(scenarios)).T
+    assert np.isnan(found[1]).all()
+    for row in (0, 2):
+        expected = numbers(jf.calibrate(jf.Heston, quoted(scenarios[row])).model)
+        np.testing.assert_allclose(found[row], expected, rtol=1e-3)
+
+    slope = jax.grad(lambda step: fit.refit(vols + step * DIRECTION).sigma)
+    assert jax.grad(slope)(0.0) == pytest.approx((slope(1e-4) - slope(-1e-4)) / 2e-4, rel=0.01)
+
+
+@needs_chains
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [jf.Heston, jf.Bates])
+def test_dax_buckets_agree_with_bumping(kind):
+    quotes = jf.read_quotes(Path(CHAINS) / "dax.csv")
+    fit, spot = jf.calibrate(kind, quotes), float(quotes.market.spot)
+    contracts = (
+        jf.Call(spot, 1.0),
+        jf.Digital(1.1 * spot, 0.5, True),
+        jf.Barrier(spot, 1.0, True, 0.8 * spot, dates=4),
+    )
+
+    def values(model):
+        return jnp.stack([jf.price(model, fit.market, x, jf.Auto(1e-7)) for x in contracts])
+
+    def bumped(index, step):
+        vols = quotes.implied_vol + step * (np.arange(len(quotes)) == index)
+        moved = jf.Quotes(quotes.strike, quotes.maturity, implied_vol=vols, market=fit.market)
+        return values(jf.calibrate(fit.model, moved).model)
+
+    buckets = jax.jacrev(lambda vols: values(fit.refit(vols)))(quotes.implied_vol)
+    for index in (20, 57, 97):
+        expected = (bumped(index, 0.002) - bumped(index, -0.002)) / 0.004
+        assert (abs(buckets[:, index] - expected) < 0.01 * abs(buckets).max(axis=1)).all()
+
+
+def test_what_has_no_derivative_says_so(vols):
+    with pytest.raises(ValueError, match="not converged"):
+        jf.calibrate(HESTON, quoted(vols), max_steps=1).refit(vols)
+    with pytest.raises(ValueError, match=r"unidentified|well-defined"):
+        jf.calibrate(jf.Heston, quoted(vols, keep=slice(18, 27))).refit(vols[18:27])
+    with pytest.raises(ValueError, match=r"shape \(44,\).*each of the 45 quotes"):
+        jf.calibrate(jf.BlackScholes, quoted(vols)).refit(vols[1:])
+    with pytest.raises(ValueError, match="refit"):
+        jax.grad(lambda x: jf.calibrate(HESTON, jf.Quotes([90, 100], 1, implied_vol=x)))(vols[:2])

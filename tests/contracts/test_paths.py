@@ -1,0 +1,153 @@
+"""Barriers, Asians, forward starts and variance swaps."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+import jaxfourier as jf
+
+from ..cases import black_scholes
+from .support import (
+    BLACK,
+    FELLER,
+    HESTON,
+    KOU,
+    MARKET,
+    RATE,
+    SIGMA,
+    SPOT,
+    STRIKES,
+    YIELD,
+    continuous_knock_out,
+    heston_paths,
+    lognormal,
+    price,
+)
+
+MODELS = [pytest.param(model, id=type(model).__name__) for model in (BLACK, KOU, FELLER)]
+SIDES = np.array([[True], [False]])
+TERMS = STRIKES, 1.0, SIDES
+
+
+@pytest.mark.quick_only("BlackScholes")
+@pytest.mark.parametrize("model", MODELS)
+def test_barriers_keep_their_order(model):
+    vanilla = price(jf.European(*TERMS), model)
+    inside, outside = (price(jf.Barrier(*TERMS, 85, 125, k, 4, 2), model) for k in ("in", "out"))
+    np.testing.assert_allclose(inside + outside, vanilla + 2 * np.exp(-RATE), atol=3e-6)
+    far = price(jf.Barrier(*TERMS, 1e-6, 1e6, dates=4), model)
+    np.testing.assert_allclose(far, vanilla, atol=1.1e-6)
+    by_dates = [price(jf.Barrier(*TERMS, 85, dates=n), model, tol=1e-4) for n in (2, 8, None)]
+    assert (np.diff([vanilla, *by_dates], axis=0) < 0).all()
+
+
+@pytest.mark.quick_only("BlackScholes")
+@pytest.mark.parametrize("model", MODELS)
+def test_means_and_later_starts_have_the_vanilla_as_a_limit(model):
+    vanilla = price(jf.European(*TERMS), model)
+    for average, error in (("arithmetic", 1.1e-6), ("geometric", 2e-10)):
+        np.testing.assert_allclose(price(jf.Asian(*TERMS, 1, average), model), vanilla, atol=error)
+    at_once = price(jf.ForwardStart(STRIKES / SPOT, 1, SIDES, 0), model)
+    np.testing.assert_allclose(at_once, vanilla, atol=2e-10)
+    gap = price(jf.Asian(*TERMS, 6), model) - price(jf.Asian(*TERMS, 6, "geometric"), model)
+    assert (gap[0] > 0).all()
+    assert (gap[1] < 0).all()
+
+
+@pytest.mark.parametrize(
+    ("is_call", "lower", "upper", "rebate"),
+    [(True, 90, None, 0), (False, None, 108, 3), (True, 80, 130, 1), (True, 99.95, None, 0)],
+)
+def test_continuous_barriers_agree_with_the_method_of_images(is_call, lower, upper, rebate):
+    expected = [continuous_knock_out(k, 1, is_call, lower, upper, rebate) for k in STRIKES]
+    found = price(jf.Barrier(STRIKES, 1, is_call, lower, upper, rebate=rebate))
+    np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_a_spot_beyond_a_continuous_barrier_has_knocked():
+    assert price(jf.Barrier(90, 1, True, 100, rebate=2)) == pytest.approx(2 * np.exp(-RATE))
+    knocked_in = price(jf.Barrier(90, 1, True, upper=95, knock="in", rebate=2))
+    assert knocked_in == pytest.approx(float(black_scholes(SPOT, 90, 1, RATE, YIELD, SIGMA)))
+    assert price(jf.Barrier(90, 1, True, 101, dates=4)) > 1
+
+
+def test_a_geometric_mean_is_lognormal_on_any_dates_and_curve():
+    times, past = np.array([0.1, 0.15, 0.6, 0.9]), np.array([95.0, 103.0])
+    market = jf.Market(SPOT, jf.Curve([0.3, 1], [0.01, 0.06]), YIELD)
+    logs = np.log(market.forward(times)) - SIGMA**2 * times / 2
+    variance = SIGMA**2 * np.minimum.outer(times, times).sum() / 36
+    expected = np.exp(-0.06) * lognormal(
+        (logs.sum() + np.log(past).sum()) / 6, variance, *TERMS[::2]
+    )
+    found = price(jf.Asian(*TERMS, times, "geometric", past), market=market)
+    np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+def test_past_fixings_can_make_exercise_certain():
+    times = np.arange(1, 5) / 4
+    mean = (600 + (SPOT * np.exp((RATE - YIELD) * times)).sum()) / 6
+    found = price(jf.Asian(90, 1, [True, False], 4, past=[300, 300]))
+    np.testing.assert_allclose(found, [np.exp(-RATE) * (mean - 90), 0], atol=1e-9)
+    assert price(jf.Asian(90, 1, True, [], past=[95, 105])) == pytest.approx(10 * np.exp(-RATE))
+
+
+def test_a_forward_start_is_a_shorter_option_and_implies_its_vol():
+    later = jf.ForwardStart(STRIKES / SPOT, 1.5, True, 0.5)
+    expected = np.exp(-YIELD * 0.5) * black_scholes(SPOT, STRIKES, 1, RATE, YIELD, SIGMA)
+    np.testing.assert_allclose(price(later), expected, atol=1e-10)
+    np.testing.assert_allclose(jf.implied_vol(price(later), MARKET, later), SIGMA, atol=1e-10)
+
+
+def test_variance_swaps_agree_with_closed_forms():
+    drift = RATE - YIELD - SIGMA**2 / 2
+    assert jf.variance_swap(BLACK, MARKET, 2, 8) == pytest.approx(SIGMA**2 + drift**2 / 4, 1e-12)
+    maturity = np.array([0.1, 1, 5])
+    expected = 0.05 + 0.01 * np.expm1(-1.5 * maturity) / (1.5 * maturity)
+    np.testing.assert_allclose(jf.variance_swap(FELLER, MARKET, maturity), expected, rtol=1e-11)
+    np.testing.assert_allclose(
+        jf.variance_swap(FELLER, MARKET, maturity, 9999), expected, rtol=1e-3
+    )
+
+
+def _mean_reverting(start, speed, level):
+    return lambda t: level + (start - level) * np.exp(-speed * t)
+
+
+VARIANCE_RATES = {
+    jf.SchobelZhu(0.3, 2.0, 0.2, 0.3, -0.5): lambda t: (
+        _mean_reverting(0.3, 2, 0.2)(t) ** 2 + _mean_reverting(0, 4, 0.09 / 4)(t)
+    ),
+    jf.RoughHeston(0.09, 1.5, 0.04, 0.4, -0.6, 0.5): _mean_reverting(0.09, 1.5, 0.04),
+    # Jumps of -0.1 - Z, with Z of mean 0.05, have a mean square of 0.15^2 + 0.1^2 + 0.05^2.
+    jf.SVCJ(0.04, 2.0, 0.05, 0.5, -0.6, 0.8, -0.1, 0.1, 0.05, -1.0): lambda t: (
+        _mean_reverting(0.04, 2, 0.07)(t) + 0.8 * 0.035
+    ),
+    jf.BNS(0.04, 1.5, 1.2, 20.0, -2.0): lambda t: _mean_reverting(0.04, 1.5, 0.06)(t) + 1.8 * 0.02,
+    jf.CIRClock(BLACK, 2.0, 1.0, 0.5, 0.7): _mean_reverting(0.08, 1, 0.02),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", VARIANCE_RATES, ids=lambda model: type(model).__name__)
+def test_further_models_have_a_continuous_variance_swap(model):
+    expected = quad(VARIANCE_RATES[model], 0, 2)[0] / 2
+    assert jf.variance_swap(model, MARKET, 2.0) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [HESTON, FELLER], ids=["Heston", "Feller"])
+def test_heston_agrees_with_simulated_paths(model):
+    times = np.arange(1, 13) / 12
+    paths = heston_paths(model, times)
+    is_alive, returns = (paths > 90).all(axis=0), np.diff(np.log(paths / SPOT), axis=0, prepend=0)
+    payoffs = [
+        (jf.Barrier(100, 1, True, 90, dates=12), is_alive * (paths[-1] - 100)),
+        (jf.Barrier(100, 1, False, 90, knock="in", dates=12), ~is_alive * (100 - paths[-1])),
+        (jf.Asian(100, 1, True, 12), paths.mean(axis=0) - 100),
+        (jf.Asian(100, 1, False, 12, "geometric"), 100 - np.exp(np.log(paths).mean(axis=0))),
+        (jf.ForwardStart(1, 1, True, 0.5), paths[-1] - paths[5]),
+    ]
+    samples = [(price(c, model), np.exp(-RATE) * np.maximum(gain, 0)) for c, gain in payoffs]
+    samples.append((jf.variance_swap(model, MARKET, 1, 12), (returns**2).sum(axis=0)))
+    for found, sample in samples:
+        assert abs(found - sample.mean()) < 4 * sample.std() / np.sqrt(len(sample))
