@@ -1,4 +1,4 @@
-"""How well each model fits a whole SPX chain, as rows of the tables in docs/calibration.md.
+"""How well each model fits a whole SPX chain, as rows of the tables in docs/performance.md.
 
     JAXFOURIER_CHAINS=folder python -m benchmarks.fits [--cboe] [MODEL ...]
 

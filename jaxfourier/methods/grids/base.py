@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array, lax
 
 from ...contracts import Payoff
-from ...kernels.fusion import one_kernel
 from ...models.base import Model
 from ..base import Method
 from ..checks import CheckedModel
@@ -99,7 +98,7 @@ class OnGrid:
 def _price(smile: Smile, work: _GridWork) -> _GridWork:
     def prices(shifts: dict[int, Array]) -> tuple[Array, None]:
         carry = smile.span.carry + shifts.get(CARRY, 0.0)
-        value = one_kernel(_payoffs(smile, *smile.model(shifts), carry))
+        value = _payoffs(smile, *smile.model(shifts), carry)
 
         def fill(block: Array, _: Array) -> Array:
             return value(smile.log_strike(block) + shifts.get(LOG_STRIKE, 0.0))
