@@ -8,6 +8,7 @@ import numpy as np
 from ..market import check_dividends
 from ..runtime.dispatch import signature
 from ..runtime.layout import Layout
+from ..runtime.mappings import holds_programs
 from .diagnosis import refuse_batches
 from .engines import checked_method, engine_for
 from .results import Valuation, result_shape
@@ -21,6 +22,7 @@ class _Route(NamedTuple):
 
 
 _routes: dict[Any, _Route] = {}
+holds_programs(_routes.clear)
 
 
 def rows_now(arguments: tuple[Any, ...], with_greeks: bool = False) -> np.ndarray | None:

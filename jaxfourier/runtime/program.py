@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from ..core.devices import CORES, on_accelerator
-from . import keys, store
+from . import keys, mappings, store
 from .dispatch import working_dtype
 from .shortcuts import inline_cpu
 
@@ -41,6 +41,7 @@ class Program:
     def __init__(self, function: Callable[[Any, Array], Any]) -> None:
         self._function = function
         self._ready: dict[Hashable, Any] = {}
+        mappings.holds_programs(self._ready.clear)
 
     def bind(self, static: Hashable, size: int) -> Callable[[np.ndarray], Any]:
         """The function that runs it on `size` numbers, and waits for the result."""
@@ -48,6 +49,7 @@ class Program:
         if (compiled := self._ready.get(key)) is None:
             with _compiling:
                 if (compiled := self._ready.get(key)) is None:
+                    mappings.make_room()
                     like = jax.ShapeDtypeStruct((size,), working_dtype())
                     compiled = self._ready[key] = self._load_or_compile(static, like)
         return functools.partial(_run, compiled)

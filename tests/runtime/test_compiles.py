@@ -4,6 +4,7 @@ import contextlib
 import io
 import sys
 import threading
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from scipy.stats import norm
 
 import jaxfourier as jf
-from jaxfourier.runtime import program, shortcuts
+from jaxfourier.runtime import mappings, program, shortcuts
 from jaxfourier.runtime.dispatch import to_device
 
 from ..cases import MARKET, black_scholes
@@ -149,3 +150,18 @@ def test_a_long_compile_says_so_once_on_a_terminal(is_terminal, lines, monkeypat
                 if isinstance(timer, threading.Timer):
                     timer.join()
     assert stream.getvalue().count("is compiling") == lines
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is Linux's")
+def test_programs_are_released_before_mappings_run_out(monkeypatch):
+    def count():
+        return Path("/proc/self/maps").read_bytes().count(b"\n")
+
+    put = jf.Bermudan(110.0, 1.0, False, 4)
+    expected, before = jf.price(MODEL, MARKET, put), count()
+    with monkeypatch.context() as patch:
+        patch.setattr(mappings, "_is_crowded", lambda: True)
+        jax.jit(jf.price).trace(MODEL, MARKET, put)
+    assert count() < before - 300
+    assert jf.price(MODEL, MARKET, put) == expected

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from ...kernels.elementary import precision
+from ...kernels.fusion import one_kernel
 from ...models.dynamics import decompose
 from . import timeline
 from .domain import survey
@@ -161,7 +162,7 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
             is_known=state.is_known.at[grid, doublings].set(~pilot.is_running),
             pilot=pilot.after(jnp.where(is_used, found / scale, 0), lean) if leans else pilot,
         )
-        return lax.cond(missing(state).any(), lambda: state, lambda: judge(state))
+        return lax.cond(missing(state).any(), lambda: state, lambda: one_kernel(judge)(state))
 
     shape = (2, _MOST_DOUBLINGS + 1)
     blank = jnp.zeros((*shape, len(scale))), jnp.zeros(shape, bool)

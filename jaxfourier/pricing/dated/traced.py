@@ -11,6 +11,7 @@ from ...methods.stepping.terms import Rows, Shared
 from ...models.base import Model
 from ...runtime.dispatch import as_working_floats
 from ...runtime.layout import Layout
+from ...runtime.mappings import make_room
 from ..results import Valuation, result_shape
 from . import solving
 from .terms import Recipe, recipe_for, unpack
@@ -20,6 +21,7 @@ def arrange(
     model: Model, market: Market, contract: Option, method: Method
 ) -> tuple[Recipe, Shared, Rows, Array]:
     """The arguments of `solving`. What cannot apply to these contracts is not compiled."""
+    make_room()
     layout, leaves = Layout.split(model)
     recipe = recipe_for(layout, market, contract, method)
     shared, rows, valid = unpack(jnp, market, contract, method)
