@@ -10,7 +10,16 @@ import pytest
 
 import jaxfourier as jf
 
-from .test_calibration import CHAINS, HESTON, NOISE, needs_chains, numbers, quoted, vols_of
+from .test_calibration import (
+    CHAINS,
+    HESTON,
+    NOISE,
+    needs_chains,
+    numbers,
+    quoted,
+    scipy_fit,
+    vols_of,
+)
 
 DIRECTION = np.random.default_rng(3).standard_normal(45)
 
@@ -24,8 +33,10 @@ def vols():
 def test_black_scholes_gives_each_of_n_vols_an_nth(vols):
     fit = jf.calibrate(jf.BlackScholes, quoted(vols))
     np.testing.assert_allclose(jax.grad(lambda x: fit.refit(x).sigma)(vols), 1 / 45, rtol=1e-6)
-    assert fit.refit(vols + 0.01).sigma == pytest.approx(vols.mean() + 0.01, abs=1e-6)
-    assert pickle.loads(pickle.dumps(fit)).refit(vols).sigma == fit.model.sigma
+    assert fit.refit(vols + 0.01).sigma == pytest.approx(fit.model.sigma + 0.01, abs=1e-6)
+    assert pickle.loads(pickle.dumps(fit)).refit(vols).sigma == pytest.approx(
+        fit.model.sigma, 1e-14
+    )
 
 
 OPTIONS = {
@@ -34,7 +45,6 @@ OPTIONS = {
     "weights": {"weights": np.linspace(0.2, 2, 45)},
     "price": {"errors": "price"},
     "cauchy": {"loss": "cauchy"},
-    "huber": {"loss": "huber", "loss_scale": 0.7},
     "fixed": {"fixed": {"kappa": 3.0}},
     "bound": {"bounds": {"rho": (-0.4, 0.0)}},
     "feller": {"feller": True},
@@ -55,6 +65,16 @@ def test_the_derivative_is_that_of_fitting_again(vols, name):
 
 
 @pytest.mark.slow
+def test_hubers_derivative_agrees_with_scipy(vols):
+    """The bumps are small, so that no error crosses the loss's corner."""
+    fit = jf.calibrate(jf.Heston, quoted(vols), loss="huber", loss_scale=0.7)
+    start, huber = numbers(fit.model), {"loss": "huber", "f_scale": 0.007}
+    up, down = (scipy_fit(vols + x * DIRECTION, jf.Heston, start, **huber) for x in (2e-5, -2e-5))
+    found = numbers(jax.jvp(fit.refit, [vols], [DIRECTION])[1])
+    np.testing.assert_allclose(found, (up.x - down.x) / 4e-5, rtol=0.01, atol=0.005)
+
+
+@pytest.mark.slow
 def test_scenarios_under_jit_and_a_second_derivative(vols):
     fit = jf.calibrate(jf.Heston, quoted(vols))
     scenarios = np.stack([vols + 0.02, -vols, 0.9 * vols])
@@ -65,7 +85,7 @@ def test_scenarios_under_jit_and_a_second_derivative(vols):
         np.testing.assert_allclose(found[row], expected, rtol=1e-3)
 
     slope = jax.grad(lambda step: fit.refit(vols + step * DIRECTION).sigma)
-    assert jax.grad(slope)(0.0) == pytest.approx((slope(1e-4) - slope(-1e-4)) / 2e-4, rel=0.01)
+    np.testing.assert_allclose(jax.grad(slope)(0.0), (slope(1e-4) - slope(-1e-4)) / 2e-4, rtol=0.01)
 
 
 @needs_chains

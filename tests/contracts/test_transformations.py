@@ -49,6 +49,33 @@ def test_greeks_agree_with_differences(name, model):
     np.testing.assert_allclose(actual, expected, rtol=2e-4, atol=2e-5)
 
 
+CONTINUOUS = {
+    "barrier": lambda t: jf.Barrier(STRIKES, t, False, 80, 130, rebate=1.0),
+    "american": lambda t: jf.American(STRIKES, t, False),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [KOU, HESTON], ids=["Kou", "Heston"])
+@pytest.mark.parametrize("name", CONTINUOUS)
+def test_continuous_greeks_agree_with_differences(name, model):
+    field, at = next(iter(vars(model).items()))  # What sets the diffusion.
+
+    def value(spot=SPOT, rate=RATE, t=1.0, level=at):
+        changed, market = type(model)(**vars(model) | {field: level}), jf.Market(spot, rate, YIELD)
+        return jf.price_with_error(changed, market, CONTINUOUS[name](t), jf.Auto(2e-6))[0]
+
+    found = jf.greeks(model, MARKET, CONTINUOUS[name](1.0))
+    pairs = [
+        *zip((found.delta, found.gamma), differences(value, SPOT, 1.0), strict=True),
+        (found.theta, -differences(lambda t: value(t=t), 1.0, 0.05)[0]),
+        (found.rho, differences(lambda rate: value(rate=rate), RATE, 0.005)[0]),
+        (getattr(found.model, field), differences(lambda x: value(level=x), at, at / 10)[0]),
+    ]
+    for actual, expected in pairs:
+        np.testing.assert_allclose(actual, expected, atol=3e-3 * abs(expected).max())
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["barrier", "volatility"])
 def test_second_derivatives_under_jit(name):

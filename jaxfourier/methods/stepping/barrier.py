@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from ...kernels import stencil
+from ...models.dynamics import decompose
 from .domain import Decay, Tails
 from .induction import Event, Layout, Pass
 from .terms import Rows, Shared
@@ -56,7 +57,7 @@ def lay_out(
     gap = jnp.minimum(-lower[0], upper[0])
     blocks = jnp.ceil(jnp.log2(lead.maturity / decay.time_to_move(gap)) / 2) + 1
     blocks = jnp.clip(jnp.nan_to_num(blocks), 1, MOST_BLOCKS)
-    return Layout(-down, up, 0.0, blocks, 1.0 * is_too_heavy, 4 ** (blocks - 2), decay.diffusion)
+    return Layout(-down, up, 0.0, blocks, 1.0 * is_too_heavy, 4 ** (blocks - 2), decay.brownian)
 
 
 def error_powers(activity: Array) -> Array:
@@ -70,13 +71,21 @@ def error_powers(activity: Array) -> Array:
 
 
 def on_date(run: Pass, number: Array) -> list[Array]:
-    """The barriers, and for a continuous contract the time that the date stands for."""
+    """The barriers, and if continuous the time and Brownian variance that a date stands for."""
     timeline = run.timeline
     is_watched = (number > 0) & ((number < timeline.last) | timeline.last_is_own)
     before, date, after = timeline.date(jnp.stack([number - 1, number, number + 1]))
     lower, upper = _barriers(run.shared, run.lead, date)
     span = jnp.where(run.shared.is_continuous > 0, (after - before) / 2, 0)
-    return [jnp.where(is_watched, lower, -_FAR), jnp.where(is_watched, upper, _FAR), span]
+    levels = jnp.where(is_watched, lower, -_FAR), jnp.where(is_watched, upper, _FAR)
+    return [*levels, span, span * _diffusion(run)]
+
+
+def _diffusion(run: Pass) -> Array:
+    """The Levy factors'. It must move with the model, or derivatives would go uncorrected."""
+    u = run.plan.layout.brownian
+    rate = -decompose(run.shared.model).exponent(u[None] - 0.5j)[0].real
+    return jnp.where(u > 0, 2 * rate / jnp.where(u > 0, u, 1) ** 2, 0)
 
 
 def begin(
@@ -89,11 +98,10 @@ def begin(
     start = stencil.add_windows(jnp.zeros((1, size)), origin, weights[None, None] / grid.step)
     index = jnp.arange(size, dtype=jnp.int32)[None]
 
-    variance = nodes.variance[:, None] + run.plan.layout.diffusion
     sides = jnp.array([[1.0, -1.0]])
 
     def knock(date: Array, density: Array, memo: tuple[()]) -> tuple[Array, tuple[()]]:
-        shift = _CONTINUITY * jnp.sqrt(variance * date[2] + 1e-36)
+        shift = _CONTINUITY * jnp.sqrt(nodes.variance[:, None] * date[2] + date[3] + 1e-36)
         lower, upper = grid.position(date[None, :2] + sides * shift).T
         cells, fractions = stencil.split(jnp.stack([lower, jnp.maximum(lower, upper)], axis=1))
         alive = jnp.where((index > cells[:, :1]) & (index <= cells[:, 1:]), density, 0)

@@ -39,7 +39,7 @@ class Decay(NamedTuple):
     size: Array  # The modulus of the exponent, drift included.
     cutoff: Array  # A user's formula is not to be trusted beyond this frequency.
     activity: Array  # The rate's power of u: 2 with a diffusion, and less with only jumps.
-    diffusion: Array  # The Levy factors' Brownian variance a year.
+    brownian: Array  # A frequency at which only the Levy factors' diffusion counts, or 0 if none.
 
     def at(self, u: Array) -> Array:
         """The rate at or just below these frequencies."""
@@ -84,7 +84,7 @@ def survey(
     rate = jnp.minimum.accumulate(rate[::-1])[::-1]
     top = jnp.minimum(_place(cutoff), len(u) - 8)
     power = jnp.nan_to_num(jnp.log2(levy_rate[top] / levy_rate[top - 2]))
-    diffusion = jnp.where(power > 1.95, 2 * levy_rate[top] / u[top] ** 2, 0)
+    brownian = jnp.where(power > 1.95, u[top], 0)
     activity = jnp.where((power > 1.95) | bool(dynamics.variances), 2, jnp.maximum(power, 0))
     size = jnp.where(u <= cutoff, abs(exponent), jnp.inf)
-    return tails, Decay(rate, size, cutoff, activity, diffusion)
+    return tails, Decay(rate, size, cutoff, activity, brownian)

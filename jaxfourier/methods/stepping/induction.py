@@ -25,7 +25,7 @@ class Layout(NamedTuple):
     blocks: Any = 0.0  # Of ever shorter first steps, if it is continuous.
     neglected: Any = 0.0  # The share of the price's scale that may lie beyond the range.
     haste: Any = 1.0  # How many times as short as the typical step the steps that matter are.
-    diffusion: Any = 0.0  # The Levy factors' Brownian variance a year.
+    brownian: Any = 0.0  # As in `Decay`.
 
 
 class Plan(NamedTuple):

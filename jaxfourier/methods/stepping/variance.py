@@ -104,13 +104,15 @@ def discretise(
     low, high = spread.range(14 + count / 4)
     is_used = fixed.overlaps(jnp.zeros(()), maturity) > 0
     drift, noise = fixed.kappa * fixed.theta, fixed.sigma**2
-    scale = low + typical * jnp.where(is_used, noise + drift, jnp.inf).min() + 1e-4 * high
+    # One step's travel from 0, but not so far that the variance's usual range has too few nodes.
+    travel, mean = typical * jnp.where(is_used, noise + drift, jnp.inf).min(), spread.middle**2
+    scale = low + travel / (1 + travel / (1.5 * mean)) + 1e-4 * high
     feller = jnp.where(is_used, 2 * drift / (noise + 1e-30), jnp.inf).min()
     # Whole powers of v are polynomials anyway.
     power = jnp.where(feller > 2, 1 + jnp.minimum(feller, 1e3) % 1, jnp.maximum(feller, 1e-4) - 1)
     power = jnp.where(low > 0, 0, power)
 
-    mean, tail = spread.middle**2, spread.tail
+    tail = spread.tail
     centre = jnp.sqrt(mean - low + scale) * jnp.maximum(1 - (power + 1) * tail / mean, 0)
     width = jnp.log1p((high - low) / scale)
 
