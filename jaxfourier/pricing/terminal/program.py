@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...kernels.fusion import one_kernel
 from ...market import Market
 from ...methods.base import Inversion
 from ...methods.chain import BLOCK_WIDTH, LANE_WIDTH
@@ -97,20 +96,15 @@ def _run(recipe: Recipe, numbers: Array) -> Array:
         return [row[None] for row in (price, error, accurate.astype(float))]
 
     size = room.entries + max(room.width, blocks.width)
-
-    def lay_out() -> Smiles:
-        log_strike = fields.map(
-            lambda values, _: [reduced(values).chain.log_strike[None]], jnp.zeros((1, size))
-        )
-        chain = reduced(fields.firsts()).chain
-        carry = jnp.zeros(room.runs) if chain.carry is None else chain.carry
-        spans = Span(chain.maturity, carry, fields.repeat, fields.start, fields.size)
-        return Smiles(models, settings, spans, fields.used, log_strike[0])
-
-    # An FFT keeps a method out of one kernel, but not the steps around it.
-    around = (lambda step: step) if scheme_of(task)._in_one_kernel else one_kernel
-    table = solve(task, blocks, around(lay_out)(), jnp.zeros((max(rows, row_count(task)), size)))
-    return around(lambda: fields.map(finish, table))()
+    log_strike = fields.map(
+        lambda values, _: [reduced(values).chain.log_strike[None]], jnp.zeros((1, size))
+    )
+    chain = reduced(fields.firsts()).chain
+    carry = jnp.zeros(room.runs) if chain.carry is None else chain.carry
+    spans = Span(chain.maturity, carry, fields.repeat, fields.start, fields.size)
+    smiles = Smiles(models, settings, spans, fields.used, log_strike[0])
+    table = jnp.zeros((max(rows, row_count(task)), size))
+    return fields.map(finish, solve(task, blocks, smiles, table))
 
 
 _FLAT_MARKET = jax.tree.structure(Market(1.0))
