@@ -1,5 +1,6 @@
 """The reference prices, and the honesty of the error estimate."""
 
+import itertools
 import json
 
 import numpy as np
@@ -61,6 +62,19 @@ def test_the_estimate_covers_the_distance_to_a_tighter_price(name):
     for tol in (1e-3, 1e-4, 1e-5):
         found, error = jf.price_with_error(*HARD[name], jf.Auto(tol))
         assert (abs(found - best) <= error + least).all(), tol
+
+
+@pytest.mark.slow
+def test_single_asians_under_variance_gamma_are_within_loose_tolerances():
+    rng, strikes = np.random.default_rng(0), np.linspace(70, 140, 15)
+    for dates in (1, 2, 3, 5, 12, 52):
+        model = jf.VarianceGamma(*rng.uniform([0.05, 0.05, -0.3], [0.4, 0.8, 0]))
+        maturity = np.exp(rng.uniform(-3, 1.5))
+        best, least = jf.price_with_error(model, MARKET, jf.Asian(strikes, maturity, True, dates))
+        for at, tol in itertools.product(range(15), (1e-4, 1e-6)):
+            asian = jf.Asian(strikes[at], maturity, True, dates)
+            found, error = jf.price_with_error(model, MARKET, asian, jf.Auto(tol))
+            assert abs(found - best[at]) <= max(error, tol * scale(MARKET, asian)) + least[at]
 
 
 def test_a_tolerance_out_of_reach_warns():

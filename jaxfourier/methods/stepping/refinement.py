@@ -89,9 +89,10 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
     # What a step leaves of the highest frequency, as a negative logarithm.
     damping = jnp.where(is_continuous, step, shortest) * decay.at(highest)
     wanted = -jnp.log(tol) * jnp.where(is_continuous, 0.3 * jnp.maximum(layout.haste / 4, 1), 0.13)
-    # With no cut on its dates, a contract is within about 1e-6 on the coarsest grids.
+    # With no cut on its dates and a model that smooths, the coarsest grids reach about 1e-6.
     is_cut = kind.IS_DISCONTINUOUS or kind.HAS_BOUNDARY
-    wanted = wanted if is_cut else jnp.minimum(wanted, 0.4 * jnp.log(2e-6 / tol))
+    is_easy = (not is_cut) & (decay.activity > 0.5) & (not dynamics.variances)
+    wanted = jnp.where(is_easy, jnp.minimum(wanted, 0.4 * jnp.log(2e-6 / tol)), wanted)
     is_coarse = step * decay.at(highest / 2) < wanted
     first_level = 1 + jnp.minimum(is_coarse.sum(dtype=jnp.int32), 2 if dynamics.variances else 4)
     leans = kind.HAS_BOUNDARY and bool(dynamics.variances)
@@ -170,7 +171,7 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
     shape = (2, _MOST_DOUBLINGS + 1)
     blank = jnp.zeros((*shape, len(scale))), jnp.zeros(shape, bool)
     pilot = Pilot.start(is_kinked, len(scale))
-    first_gap = (3e-4 if is_cut else 1e-5) * scale  # Assumed, until there are three grids.
+    first_gap = jnp.where(is_easy, 1e-5, 3e-4) * scale  # Assumed, until there are three grids.
     start = _Search(first_level, first_top, *blank, first_gap, scale, scale, jnp.array(True), pilot)
     done = lax.while_loop(lambda state: state.goes_on, advance, start)
     plan = plan._replace(level=done.level.astype(float), doublings=done.top.astype(float))
