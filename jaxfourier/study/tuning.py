@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from ..contracts import Contract, Payoff
+from ..contracts import Contract, Payoff, TerminalContract
 from ..core.validation import is_traced
 from ..kernels.elementary import precision
 from ..market import Market
@@ -74,6 +74,9 @@ class Trials:
     def against_auto(cls, model: Model, market: Market, contract: Contract, tol: float) -> "Trials":
         """With prices from `Auto`, which must be well within `tol`."""
         check_types(model, market, contract, Auto())
+        if not isinstance(contract, TerminalContract):
+            name = type(contract).__name__
+            raise ValueError(f"a grid is tuned only for payoffs at maturity, not a {name} contract")
         if any(map(is_traced, jax.tree.leaves((model, market, contract, tol)))):
             raise ValueError("tuning chooses a grid size, so it cannot run under jit, vmap or grad")
         is_double = precision().bits == 64

@@ -59,3 +59,8 @@ class Tilted(jf.Heston):
 def test_what_does_not_go_together_is_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         jf.price(*arguments)
+
+
+def test_no_grid_is_tuned_for_a_contract_with_dates():
+    with pytest.raises(ValueError, match="only for payoffs at maturity"):
+        jf.tune(jf.COS, BLACK, MARKET, PUT, 1e-4)

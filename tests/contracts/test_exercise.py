@@ -90,6 +90,12 @@ def test_cash_dividends_come_out_of_a_europeans_spot():
     np.testing.assert_allclose(price(jf.Call(STRIKES, 1), market=PAYING), expected, atol=1e-10)
 
 
+def test_cash_dividends_survive_the_model_file(tmp_path):
+    jf.save_model(tmp_path / "model.json", BLACK, PAYING)
+    found = jf.load_model(tmp_path / "model.json")[1].dividend
+    assert (type(found), list(zip(found.times, found.amounts, strict=True))) == (jf.Dividends, CASH)
+
+
 def test_a_flat_curve_is_its_rate():
     curved = jf.Market(SPOT, jf.Curve([0.5, 2], [RATE, RATE]), jf.Curve([1], [YIELD]))
     puts = jf.American(STRIKES, 1, False)

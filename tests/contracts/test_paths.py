@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import hyp1f1
 
 import jaxfourier as jf
 
@@ -113,7 +114,14 @@ def _mean_reverting(start, speed, level):
     return lambda t: level + (start - level) * np.exp(-speed * t)
 
 
+def _three_halves(t):
+    """1 / v is a square-root process, of speed 20 * 0.05 and drift 20 + 5^2."""
+    scale = 25 * -np.expm1(-t) / 4
+    return hyp1f1(1, 3.6, -np.exp(-t) / (0.08 * scale)) / (scale * 5.2)
+
+
 VARIANCE_RATES = {
+    jf.ThreeHalves(0.04, 20.0, 0.05, 5.0, -0.7): _three_halves,
     jf.SchobelZhu(0.3, 2.0, 0.2, 0.3, -0.5): lambda t: (
         _mean_reverting(0.3, 2, 0.2)(t) ** 2 + _mean_reverting(0, 4, 0.09 / 4)(t)
     ),

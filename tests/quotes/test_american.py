@@ -47,6 +47,15 @@ def test_a_style_column_gives_rates_yields_and_european_prices():
     assert jf.calibrate(jf.BlackScholes, quotes).model.sigma == pytest.approx(SIGMA, abs=5e-4)
 
 
+def test_an_unknown_style_changes_no_european_quote():
+    columns = {"strike": [95, 105], "maturity": [1, 1], "type": ["put", "call"], "price": [4, 7]}
+    plain, styled = (
+        jf.Quotes(columns | more, spot=100, rate=0.05) for more in ({}, {"style": ["Weekly"] * 2})
+    )
+    np.testing.assert_array_equal(styled.implied_vol, plain.implied_vol)
+    assert "neither American nor European" in " ".join(styled.notes)
+
+
 @pytest.mark.slow
 def test_cash_dividends_are_allowed_for():
     cash = [(0.25, 1.5), (0.75, 1.5)]

@@ -16,6 +16,7 @@ Symbols = list[Symbol | None]
 Smiles = list[tuple[np.ndarray, np.ndarray]]
 _UNPADDED = re.compile(r"\w+ \d{6}[CP]\d{3,6}")
 _EUROPEAN = re.compile("e|eur?|euro.*|vanilla|plain.*")
+_AMERICAN = re.compile("a|amer.*|bermud.*")
 _EARLY_TYPE = re.compile("^[cp]a$|amer|bermud")  # NSE wrote CA and PA.
 
 
@@ -131,7 +132,12 @@ def read_styles(records: Records) -> np.ndarray:
     """1 for American options, 0 for European ones, and NaN where the file does not say."""
 
     def of_style(text: str) -> float:
-        return np.nan if is_blank(text) else float(not _EUROPEAN.fullmatch(text))
+        if _EUROPEAN.fullmatch(text) or _AMERICAN.fullmatch(text):
+            return float(not _EUROPEAN.fullmatch(text))
+        if not (is_blank(text) or records.hints.exercise):
+            cure = f"so the prices decide; see {keyword('exercise')}"
+            records.report.warn(f"A style is neither American nor European, {cure}.")
+        return np.nan
 
     def of_type(text: str) -> float:
         return 1.0 if _EARLY_TYPE.search(text) else 0.0 if "euro" in text else np.nan
@@ -143,7 +149,7 @@ def read_styles(records: Records) -> np.ndarray:
     }
     styles = np.full(len(records), np.nan)
     for role, test in tests.items():
-        known = {text: test(text.lower()) for text in set(records.texts(role))}
+        known = {text: test(text.lower()) for text in dict.fromkeys(records.texts(role))}
         styles = np.fmax(styles, [known[text] for text in records.texts(role)])
     return styles
 
