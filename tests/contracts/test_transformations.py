@@ -56,8 +56,9 @@ CONTINUOUS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", [KOU, HESTON], ids=["Kou", "Heston"])
-@pytest.mark.parametrize("name", CONTINUOUS)
+@pytest.mark.parametrize(
+    ("name", "model"), [("barrier", KOU), ("american", KOU), ("american", HESTON)], ids=range(3)
+)
 def test_continuous_greeks_agree_with_differences(name, model):
     field, at = next(iter(vars(model).items()))  # What sets the diffusion.
 

@@ -20,12 +20,15 @@ class Pilot(NamedTuple):
     lean: Array  # For the next pass.
     prices: Array  # Of the last one.
     gap: Array  # Between the upright pair.
+    upright: Array  # The finer prices of that pair.
+    doubt: Array  # If it wins, their distance from the leaning ones: it may agree by chance.
 
     @classmethod
     def start(cls, is_needed: Array, size: int) -> "Pilot":
         """One that is not needed has finished, upright."""
         done = jnp.where(is_needed, 0, _PASSES).astype(jnp.int32)
-        return cls(done, jnp.zeros(()), jnp.zeros(size), jnp.zeros(()))
+        zero, zeros = jnp.zeros(()), jnp.zeros(size)
+        return cls(done, zero, zeros, zero, zeros, zeros)
 
     @property
     def is_running(self) -> Array:
@@ -42,6 +45,8 @@ class Pilot(NamedTuple):
         gap = abs(prices - self.prices).max()
         is_worse = (self.done == _PASSES - 1) & ~(gap < _FAVOUR * self.gap)
         lean = jnp.where(self.done == 1, slope, jnp.where(is_worse, 0, self.lean))
-        return Pilot(
-            self.done + self.is_running, lean, prices, jnp.where(self.done == 1, gap, self.gap)
+        gap, upright = (
+            jnp.where(self.done == 1, *pair) for pair in ((gap, self.gap), (prices, self.upright))
         )
+        doubt = jnp.where(is_worse, jnp.nan_to_num(abs(prices - upright), nan=1), self.doubt)
+        return Pilot(self.done + self.is_running, lean, prices, gap, upright, doubt)

@@ -23,7 +23,7 @@ from .terms import Rows, Shared
 _POWERS = 3  # That are extrapolated away.
 _MOST_DOUBLINGS = 12
 _BUDGET = 5e8  # Points times dates in one pass, which bounds the time that a hopeless case takes.
-_SHORT_STEP = 0.01  # Years. A longer one smooths the exercise boundary over the variance's nodes.
+_SOON = 0.025  # Years. A later date's exercise boundary is smoothed over the variance's nodes.
 _TAIL_SHARE = 0.05  # Of the tolerance, for what lies beyond the grid.
 
 
@@ -95,8 +95,9 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
     wanted = jnp.where(is_easy, jnp.minimum(wanted, 0.4 * jnp.log(2e-6 / tol)), wanted)
     is_coarse = step * decay.at(highest / 2) < wanted
     first_level = 1 + jnp.minimum(is_coarse.sum(dtype=jnp.int32), 2 if dynamics.variances else 4)
+    soonest = shared.date(maturity, 1 + shared.has_today.astype(jnp.int32))
     leans = kind.HAS_BOUNDARY and bool(dynamics.variances)
-    is_kinked = leans & (is_continuous | (longest < _SHORT_STEP))
+    is_kinked = leans & (is_continuous | (soonest < _SOON))
     first_level = jnp.where(is_kinked, jnp.maximum(first_level, 2), first_level)
     nodes = ladder.column("nodes")
     costs = ladder.column("points") * nodes * (1 + nodes / 16)
@@ -120,11 +121,13 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
         left = 1 / 4 if dynamics.variances else jnp.minimum(16 * jnp.exp(-damping[level - 1]), 1)
         is_rough = kind.IS_DISCONTINUOUS and not dynamics.variances
         caution, share = (1 + 2 * left, left / 3) if is_rough else (1, left / 16)
-        caution = jnp.where(is_kinked, 2, caution)
+        # Across an upright grid, a kink's error falls only by about a third a level.
+        caution = jnp.where(is_kinked, jnp.where(state.pilot.lean == 0, 3, 2), caution)
         # Where the model smooths, the finer grid is that much better than the coarser.
         gain = jnp.clip(10 * jnp.exp((damping[level - 1] - damping[level]) / 2), 1e-3, 1)
         gain = jnp.where(is_continuous | bool(dynamics.variances) | jnp.isnan(gain), 1, gain)
         in_space = gain * jnp.maximum(caution * abs(price - coarse), share * state.last_gap)
+        in_space += jnp.where(level == first_level, state.pilot.doubt * scale, 0)
         in_time = jnp.where(
             is_continuous, _error_in_time(kind.error_powers(plan.activity), top, fine), 0
         )
