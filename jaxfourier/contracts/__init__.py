@@ -2,7 +2,7 @@
 
 from .asian import Asian
 from .barrier import Barrier
-from .base import Computation, Contract, Option
+from .base import BARRIERS, Computation, Contract, Option
 from .digital import Density, Digital
 from .early_exercise import American, Bermudan
 from .european import Call, European, Put, Vanilla
@@ -11,6 +11,7 @@ from .terminal import Payoff, TerminalContract, Terms
 from .variance_swap import VarianceSwap
 
 __all__ = [
+    "BARRIERS",
     "American",
     "Asian",
     "Barrier",

@@ -23,6 +23,9 @@ class Computation(enum.Enum):
     SQUARED_RETURNS = "the first two moments of its returns"
 
 
+BARRIERS = Computation.SURVIVAL, Computation.KNOCK_IN
+
+
 class Rule(NamedTuple):
     """What a term must keep to. It raises if concrete, and makes prices NaN if traced."""
 

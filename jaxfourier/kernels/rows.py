@@ -151,11 +151,11 @@ def _slopes(function: RowFunction, moving: list[int], shared: Any, rows: Any, no
 
 
 @jax.custom_jvp
-def is_differentiated(values: Array) -> Array:
-    """1 while a derivative by these values is being taken, and otherwise 0."""
+def derivative_order(values: Array) -> Array:
+    """How many of the forward derivatives that are being taken move any of these values."""
     return jnp.zeros(())
 
 
-is_differentiated.defjvp(
-    lambda _, steps: (jnp.asarray(_is_moving(steps[0]), float), jnp.zeros(())), symbolic_zeros=True
-)
+@derivative_order.defjvp
+def _one_order_more(primals: Any, steps: Any) -> tuple[Array, Array]:
+    return derivative_order(*primals) + (steps[0] != 0).any(), jnp.zeros(())

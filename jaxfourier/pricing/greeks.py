@@ -1,11 +1,14 @@
 """All the usual Greeks of a whole surface, from one pass over its maturities."""
 
+import warnings
 from typing import Any
 
+import numpy as np
 from jax import Array
 
-from ..contracts import Contract
+from ..contracts import BARRIERS, Contract
 from ..core.arrays import namespace
+from ..core.validation import AccuracyWarning
 from ..market import Market
 from ..methods.base import Method
 from ..models.base import Model
@@ -31,6 +34,10 @@ def _fields(layout: Layout, rows: Any) -> list[Any]:
     return [*rows[:5], *layout.cut(namespace(rows).moveaxis(rows[5:], 0, -1))]
 
 
+def _unsure_gammas(price: Array, gamma: Array) -> int:
+    return int((np.isnan(gamma) & ~np.isnan(price)).sum()) if has_gaps(gamma) else 0
+
+
 def greeks(
     model: Model, market: Market, contract: Contract, method: Method | None = None
 ) -> Greeks:
@@ -47,4 +54,12 @@ def greeks(
         fields = _traced_greeks(*arguments)
     if has_gaps(fields[0]):
         report_trouble(*arguments, stacklevel=3)
+    if contract._computation in BARRIERS and (unsure := _unsure_gammas(fields[0], fields[2])):
+        warnings.warn(
+            f"gamma is NaN for {unsure} of {fields[0].size} contracts, whose spot is too near a "
+            "continuous barrier to resolve it. Their other Greeks stand. A barrier with "
+            "monitoring dates has a gamma everywhere",
+            AccuracyWarning,
+            stacklevel=2,
+        )
     return Greeks(*fields[:5], layout.join(fields[5:]))  # type: ignore[call-arg]

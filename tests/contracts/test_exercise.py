@@ -129,3 +129,12 @@ def test_american_gamma_is_smooth_across_strikes(model):
     gamma = jf.greeks(model, MARKET, jf.American(np.linspace(90, 105, 31), 1, False)).gamma
     assert (gamma > 0).all()
     assert abs(np.diff(gamma, 3)).max() < 1e-3 * gamma.max()
+
+
+@pytest.mark.slow
+def test_a_stepped_gamma_holds_near_the_exercise_boundary():
+    near = jf.American(np.array([118.0, 120.0, 122.0, 124.0, 125.0]), 1, False)
+    stepped = jf.greeks(jf.Kou(SIGMA, 0.0, 0.3, 40.0, 12.0), MARKET, near).gamma
+    # Black-Scholes has a solver of its own, on the boundary's integral equation.
+    np.testing.assert_allclose(stepped, jf.greeks(BLACK, MARKET, near).gamma, rtol=3e-3)
+    assert (stepped > 0.01).all()

@@ -1,5 +1,6 @@
 """Barriers, Asians, forward starts and variance swaps."""
 
+import jax
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -63,6 +64,31 @@ def test_continuous_barriers_agree_with_the_method_of_images(is_call, lower, upp
     expected = [continuous_knock_out(k, 1, is_call, lower, upper, rebate) for k in STRIKES]
     found = price(jf.Barrier(STRIKES, 1, is_call, lower, upper, rebate=rebate))
     np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def gamma_by_images(lower):
+    bumped = [
+        continuous_knock_out(90, 1, True, lower, None, spot=SPOT + h) for h in (-0.02, 0, 0.02)
+    ]
+    return np.diff(bumped, 2)[0] / 0.02**2
+
+
+@pytest.mark.slow
+def test_gamma_beside_a_continuous_barrier_is_right_or_withheld():
+    lower = np.array([90, 98, 99, 99.3, 99.95])
+    with pytest.warns(jf.AccuracyWarning, match="gamma is NaN for 1 of 5"):
+        greeks = jf.greeks(BLACK, MARKET, jf.Barrier(90, 1, True, lower))
+    np.testing.assert_allclose(greeks.gamma[:4], [gamma_by_images(x) for x in lower[:4]], atol=5e-4)
+    assert np.isnan(greeks.gamma[4])
+    assert np.isfinite(greeks.delta).all()
+
+
+@pytest.mark.slow
+def test_a_second_derivative_by_the_spot_is_refined_like_gamma():
+    def value(spot):
+        return jf.price(BLACK, jf.Market(spot, RATE, YIELD), jf.Barrier(90, 1, True, 99.3))
+
+    assert jax.grad(jax.grad(value))(SPOT) == pytest.approx(gamma_by_images(99.3), abs=5e-4)
 
 
 def test_a_spot_beyond_a_continuous_barrier_has_knocked():

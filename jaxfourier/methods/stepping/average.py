@@ -21,6 +21,7 @@ from .terms import Rows, Shared
 from .transition import Nodes
 
 IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS, HAS_BOUNDARY = False, False, False, False
+GAMMA_REFINEMENT = 0, 0, 0
 _TAPS = 16  # Every point is interpolated on every date.
 
 

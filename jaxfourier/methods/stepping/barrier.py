@@ -16,6 +16,7 @@ from .timeline import MOST_BLOCKS
 from .transition import Nodes
 
 IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS, HAS_BOUNDARY = True, True, True, False
+GAMMA_REFINEMENT = 1, 0, 0
 _FAR = 1e3  # In log-price: no barrier.
 # Dates miss as many crossings as a barrier this many of a step's deviations farther away:
 # Broadie, Glasserman and Kou (1997). Moving it inward leaves less to extrapolate.

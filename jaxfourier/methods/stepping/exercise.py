@@ -20,6 +20,7 @@ from .terms import Rows, Shared, same_time
 from .transition import Nodes
 
 IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS, HAS_BOUNDARY = False, True, False, True
+GAMMA_REFINEMENT = 2, 1, 2
 _PLACE_BITS = 17
 
 

@@ -27,6 +27,11 @@ class Layout(NamedTuple):
     haste: Any = 1.0  # How many times as short as the typical step the steps that matter are.
     brownian: Any = 0.0  # As in `Decay`.
 
+    @property
+    def deviation(self) -> Any:
+        """Roughly the log-price's standard deviation."""
+        return (self.high - self.low) / 10
+
 
 class Plan(NamedTuple):
     """All that was chosen for a group of contracts. Derivatives hold it fixed."""
@@ -62,6 +67,7 @@ class Kind(Protocol):
     REACHES_MATURITY: bool  # Even if the last date is earlier.
     IS_DISCONTINUOUS: bool  # If the model does not smooth the cuts, it then converges slowly.
     HAS_BOUNDARY: bool  # Whether it finds an exercise boundary, whose slope is `memo.lean`.
+    GAMMA_REFINEMENT: tuple[int, int, int]  # If continuous: further levels, doublings and blocks.
 
     def keys(self, shared: Shared, rows: Rows) -> list[Array]:
         """What contracts must have in common to share a pass."""

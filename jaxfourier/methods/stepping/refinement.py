@@ -4,6 +4,7 @@ A contract with dates of its own is priced on two grids, one twice as fine. A co
 also priced with ever more dates, and extrapolated by Richardson's rule.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,9 +14,10 @@ from jax import Array, lax
 from ...kernels.elementary import precision
 from ...kernels.fusion import one_kernel
 from ...models.dynamics import decompose
+from ..smile import choose
 from . import timeline
 from .domain import survey
-from .grid import ladder_for
+from .grid import Ladder, ladder_for
 from .induction import Kind, Plan, induct
 from .pilot import Pilot
 from .terms import Rows, Shared
@@ -56,10 +58,39 @@ def _combine(weights: Array, prices: Array) -> Array:
     return jnp.where(weights[:, None] != 0, weights[:, None] * prices, 0).sum(axis=-2)
 
 
+def _is_affordable(ladder: Ladder, level: Array, top: Array, count: Array) -> Array:
+    """Whether a pass can have this level, and `top` doublings of `count` dates."""
+    nodes, dates = ladder.column("nodes"), count * 2.0**top
+    costs = ladder.column("points") * nodes * (1 + nodes / 16)
+    fits = (level < len(costs)) & (top <= _MOST_DOUBLINGS) & (dates <= timeline.ROOM)
+    return fits & (costs[level.astype(jnp.int32)] * dates <= _BUDGET)
+
+
+def _for_gamma(kind: Kind, shared: Shared, rows: Rows, plan: Plan) -> tuple[Plan, Array]:
+    """Finer than the price needs, since a barrier or boundary nearby magnifies gamma's errors.
+
+    If that is not affordable, it is the price's own plan, and the flag is false.
+    """
+    dynamics, further = decompose(shared.model), shared.gamma_round
+    levels, doublings, blocks = kind.GAMMA_REFINEMENT
+    levels += further > 1
+    if dynamics.variances:  # It would take minutes.
+        levels = doublings = blocks = 0
+    layout = plan.layout._replace(blocks=plan.layout.blocks + blocks)
+    level, top = plan.level + levels, plan.doublings + doublings + further
+    count = timeline.lay_out(shared, rows.maturity[0], layout.blocks, jnp.int32(0), True).last
+    is_affordable = _is_affordable(ladder_for(dynamics), level, top, count)
+    finer = plan._replace(layout=layout, level=level, doublings=top)
+    return choose(is_affordable, finer, plan), is_affordable
+
+
 def repeat(
     kind: Kind, shared: Shared, rows: Rows, used: Array, plan: Plan, by_spot: Array | bool
 ) -> Array:
     """The prices that `search` found, or their deltas, in a form that can be differentiated."""
+    is_gamma = (shared.is_continuous > 0) & (shared.spot_order + by_spot >= 2)
+    finer, is_affordable = _for_gamma(kind, shared, rows, plan)
+    plan = choose(is_gamma, finer, plan)
     top = plan.doublings.astype(jnp.int32)
     weights = _weights(kind, shared, plan, top)
 
@@ -67,7 +98,10 @@ def repeat(
         found = induct(kind, shared, rows, used, plan._replace(doublings=doublings), by_spot)[0]
         return total + weights[doublings] * found
 
-    return lax.fori_loop(jnp.maximum(top - _POWERS, 0), top + 1, add, jnp.zeros_like(rows.spot))
+    is_refused = (shared.gamma_round != 0) & ~is_affordable
+    first = jnp.where(is_refused, top + 1, jnp.maximum(top - _POWERS, 0))
+    found = lax.fori_loop(first, top + 1, add, jnp.zeros_like(rows.spot))
+    return found * jnp.where(is_refused, jnp.nan, 1)
 
 
 def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, Array, Plan]:
@@ -99,14 +133,8 @@ def search(kind: Kind, shared: Shared, rows: Rows, used: Array) -> tuple[Array, 
     leans = kind.HAS_BOUNDARY and bool(dynamics.variances)
     is_kinked = leans & (is_continuous | (soonest < _SOON))
     first_level = jnp.where(is_kinked, jnp.maximum(first_level, 2), first_level)
-    nodes = ladder.column("nodes")
-    costs = ladder.column("points") * nodes * (1 + nodes / 16)
     scale, is_used = shared.scale(rows), jnp.arange(len(rows.spot)) < used
-
-    def is_affordable(level: Array, top: Array) -> Array:
-        dates = count * 2.0**top
-        fits = (level < len(costs)) & (top <= _MOST_DOUBLINGS) & (dates <= timeline.ROOM)
-        return fits & (costs[level] * dates <= _BUDGET)
+    is_affordable = functools.partial(_is_affordable, ladder, count=count)
 
     def missing(state: _Search) -> Array:
         behind = state.top - jnp.arange(_MOST_DOUBLINGS + 1)[None]

@@ -77,6 +77,8 @@ class Shared(NamedTuple):
     is_flat: Any = 0.0  # Whether any curves and cash dividends are only padding.
     elapsed: Any = 0.0  # Brings the listed dates nearer, all together, for theta.
     dates_move: Any = 0.0  # Whether a derivative moves them one by one.
+    spot_order: Any = 0.0  # Of the derivative that is being taken by the spot or the barriers.
+    gamma_round: Any = 0.0  # Further doublings of the dates, to check a gamma or to improve it.
 
     def discount(self, rows: Rows, time: Array) -> Array:
         """exp(-r t)."""

@@ -19,7 +19,7 @@ from ...runtime.layout import Layout
 from ...runtime.padding import find_runs, joined, pages
 from ...runtime.program import Program
 from ..results import through_batch
-from . import solving
+from . import slopes, solving
 from .terms import Recipe, recipe_for, unpack
 
 _KNOTS = 32  # The room for a curve or for dividends. A longer one gets four times as much.
@@ -86,7 +86,7 @@ def _run(page: _Page, numbers: Array) -> Array:
     shared, rows, valid = terms_layout(page.knots, _has_cash(recipe)).build(numbers[size:])
     shared = shared._replace(model=recipe.model.cut(numbers[:size]))
     if page.with_greeks:
-        return solving.greek_rows(recipe, shared, rows, valid)
+        return slopes.greek_rows(recipe, shared, rows, valid)
     price, notes = solving.search(recipe, shared, rows, valid)
     return jnp.stack([price, notes.error, notes.accurate])
 

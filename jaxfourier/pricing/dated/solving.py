@@ -1,4 +1,4 @@
-"""Prices and Greeks for rows of any kind: what needs no model is settled, the rest is grouped.
+"""Prices for rows of any kind: what needs no model is settled, the rest is grouped.
 
 The search for a price loops for as long as it needs. It leaves notes of what it chose, and
 every derivative is that of the same computation repeated from those notes.
@@ -10,27 +10,27 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from ...contracts import Computation
 from ...kernels.elementary import precision
 from ...kernels.linear import value_or_slope
-from ...kernels.rows import by_group, differentiable, is_differentiated
+from ...kernels.rows import by_group, derivative_order, differentiable
 from ...methods.stepping.terms import Rows, Shared
 from ...models.base import is_valid
-from ..results import Valuation, withhold
+from ..results import Valuation
 from .settled import acts_now, is_settled, settled_price
 from .solvers import Solver, solvers_for
 from .terms import Recipe
 
-_INVALID, _SETTLED = -2, -1
+INVALID, _SETTLED = -2, -1
 _ROUNDING = 1e-10  # Of the scale: waiting that gains less is no better than exercise.
 
 
 class Notes(NamedTuple):
     """For each row."""
 
-    route: Array  # `_INVALID`, `_SETTLED`, or the number of its solver.
+    route: Array  # `INVALID`, `_SETTLED`, or the number of its solver.
     plans: list[Any]  # Each solver's.
     error: Array
     accurate: Array
@@ -64,7 +64,7 @@ def search(recipe: Recipe, shared: Shared, rows: Rows, valid: Array) -> tuple[Ar
     is_usable &= shared.escrowed_spot(rows) > 0
     known, is_done = settled_price(computation, shared, rows), is_settled(computation, shared, rows)
     found = Valuation(known, 4 * precision().eps * abs(known), is_done)
-    route, plans = jnp.where(is_usable, _SETTLED, _INVALID), []
+    route, plans = jnp.where(is_usable, _SETTLED, INVALID), []
     for number, solver in enumerate(solvers_for(recipe)):
         active = is_usable & ~found.accurate & solver.accepts(shared, rows)
         new, plan = _in_groups(
@@ -90,7 +90,10 @@ def repeat(
     recipe: Recipe, shared: Shared, rows: Rows, notes: Notes, by_spot: Array | bool = False
 ) -> Array:
     """The prices again, or their deltas, in a form that forward mode can follow."""
-    shared = shared._replace(dates_move=is_differentiated(shared.dates))
+    shared = shared._replace(
+        dates_move=derivative_order(shared.dates),
+        spot_order=derivative_order(jnp.stack([rows.spot, rows.lower, rows.upper])),
+    )
 
     def known(spot: Array) -> Array:
         return settled_price(Computation[recipe.computation], shared, rows._replace(spot=spot))
@@ -100,7 +103,7 @@ def repeat(
         is_own, again = notes.route == number, functools.partial(solver.repeat, by_spot=by_spot)
         own = _in_groups(recipe, solver, again, shared, rows, is_own, plan)
         found = jnp.where(is_own, own, found)
-    return found * jnp.where(notes.route == _INVALID, jnp.nan, 1)
+    return found * jnp.where(notes.route == INVALID, jnp.nan, 1)
 
 
 def valuation(recipe: Recipe, shared: Shared, rows: Rows, valid: Array) -> Valuation:
@@ -109,43 +112,3 @@ def valuation(recipe: Recipe, shared: Shared, rows: Rows, valid: Array) -> Valua
         shared, rows, valid
     )
     return Valuation(price, notes.error, notes.accurate > 0)
-
-
-def _slopes(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) -> Array:
-    """The rows of the Greeks, from a forward pass for the spot, time, the rate and each number."""
-
-    def moved(steps: Array, by_spot: Array) -> Array:
-        spot, time, rate, cash = *steps[:3], shared.cash
-        if cash is not None:
-            cash = jax.tree.unflatten(jax.tree.structure(cash), [cash.times - time, cash.amounts])
-        model = [
-            x + step for x, step in zip(shared.model, recipe.model.cut(steps[3:]), strict=True)
-        ]
-        changed = rows._replace(
-            spot=rows.spot + spot,
-            maturity=rows.maturity - time,
-            start=jnp.where(rows.start > 0, rows.start - time, 0),
-            rate=rows.rate + rate,
-        )
-        terms = shared._replace(model=model, cash=cash, elapsed=time)
-        return repeat(recipe, terms, changed, notes, by_spot)
-
-    def along(number: Array) -> tuple[Array, Array]:
-        direction = (index == number).astype(float)
-        return jax.jvp(lambda steps: moved(steps, number == 0), [0 * direction], [direction])
-
-    index = jnp.arange(3 + recipe.model.size)
-    values, slopes = lax.map(along, index)
-    return jnp.vstack([values[1], values[0], slopes])
-
-
-def greek_rows(recipe: Recipe, shared: Shared, rows: Rows, valid: Array) -> Array:
-    """The fields of `Greeks`, then a row for each of the model's numbers. NaN unless accurate."""
-
-    def solve(shared: Shared, rows: Rows, valid: Array) -> tuple[Array, Notes]:
-        price, notes = search(recipe, shared, rows, valid)
-        wanted = notes._replace(route=jnp.where(notes.accurate > 0, notes.route, _INVALID))
-        return _slopes(recipe, shared, rows, wanted).at[0].set(price), wanted
-
-    found, notes = differentiable(solve, functools.partial(_slopes, recipe))(shared, rows, valid)
-    return withhold(notes.accurate[None] > 0, found)

@@ -13,7 +13,7 @@ from ...runtime.dispatch import as_working_floats
 from ...runtime.layout import Layout
 from ...runtime.mappings import make_room
 from ..results import Valuation, result_shape
-from . import solving
+from . import slopes, solving
 from .terms import Recipe, recipe_for, unpack
 
 
@@ -43,4 +43,4 @@ def greeks(model: Model, market: Market, contract: Option, method: Method) -> Ar
     arguments, shape = arrange(model, market, contract, method), result_shape(market, contract)
     if 0 in shape:
         return jnp.zeros((5 + arguments[0].model.size, *shape))
-    return solving.greek_rows(*arguments).reshape(-1, *shape)
+    return slopes.greek_rows(*arguments).reshape(-1, *shape)
