@@ -26,12 +26,11 @@ def _cardinals(taps: int) -> np.ndarray:
     nodes, degree = np.arange(taps) - (taps // 2 - 1), min(_DEGREE, taps - 1)
 
     def cardinal(node: Any) -> np.ndarray:
+        # From the roots: a second derivative would magnify the rounding of sampled values.
         others = nodes[nodes != node]
-
-        def lagrange(s: Any) -> Any:
-            return np.prod(((s[:, None] + 1) / 2 - others) / (node - others), axis=1)
-
-        powers = chebyshev.cheb2poly(chebyshev.chebinterpolate(lagrange, degree))
+        whole = np.polynomial.polynomial.polyfromroots(2.0 * others - 1)
+        terms = chebyshev.poly2cheb(whole / np.prod(2.0 * (node - others)))
+        powers = chebyshev.cheb2poly(terms[: degree + 1])
         return np.pad(powers, (0, degree + 1 - len(powers)))
 
     return np.array([cardinal(node) for node in nodes])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from jaxfourier.kernels import elementary, window
+from jaxfourier.kernels import elementary, stencil, window
 from jaxfourier.kernels.trig_sum import trig_sum
 
 from ..reference import PI
@@ -58,3 +58,14 @@ def test_window_is_the_integral_of_a_kaiser_window():
     shares = np.linspace(0, 1, 11)
     areas = np.array([integrate.quad(kaiser, 0, share, epsrel=1e-13)[0] for share in shares])
     np.testing.assert_allclose(window.rise(shares, 30.0), areas / areas[-1], rtol=0, atol=1e-13)
+
+
+def test_a_second_derivative_on_a_fine_grid_holds_up_to_the_edges_of_a_cell():
+    step = 1e-3
+    values = jnp.cos(step * jnp.arange(64.0))[None]
+
+    def read(x):
+        return stencil.read(values, x[None] / step)[0, 0]
+
+    x = step * (30 + np.array([0.001, 0.01, 0.5, 0.99, 0.999]))
+    np.testing.assert_allclose(jax.vmap(jax.grad(jax.grad(read)))(x), -np.cos(x), atol=1e-7)
