@@ -2,7 +2,7 @@
 
 from .asian import Asian
 from .barrier import Barrier
-from .base import BARRIERS, Computation, Contract, Option
+from .base import BARRIERS, STEPPED, Computation, Contract, Option
 from .digital import Density, Digital
 from .early_exercise import American, Bermudan
 from .european import Call, European, Put, Vanilla
@@ -12,6 +12,7 @@ from .variance_swap import VarianceSwap
 
 __all__ = [
     "BARRIERS",
+    "STEPPED",
     "American",
     "Asian",
     "Barrier",

@@ -24,6 +24,7 @@ class Computation(enum.Enum):
 
 
 BARRIERS = Computation.SURVIVAL, Computation.KNOCK_IN
+STEPPED = *BARRIERS, Computation.EXERCISE, Computation.ARITHMETIC_MEAN
 
 
 class Rule(NamedTuple):

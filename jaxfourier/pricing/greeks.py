@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from ..contracts import BARRIERS, Contract
+from ..contracts import STEPPED, Contract
 from ..core.arrays import namespace
 from ..core.validation import AccuracyWarning
+from ..kernels.elementary import precision
 from ..market import Market
 from ..methods.base import Method
 from ..models.base import Model
@@ -19,6 +20,12 @@ from .direct import rows_now
 from .engines import checked_method, engine_for
 from .price import has_gaps, report_trouble
 from .results import Greeks
+
+_NEAR_EDGE = (
+    "Their spot is too near a continuous barrier or an exercise boundary to resolve it. "
+    "A Bermudan, or a barrier with monitoring dates, has a gamma everywhere"
+)
+_IN_FLOAT32 = "Float32 is too coarse to resolve it. Turn on jax_enable_x64"
 
 
 @traced
@@ -54,11 +61,11 @@ def greeks(
         fields = _traced_greeks(*arguments)
     if has_gaps(fields[0]):
         report_trouble(*arguments, stacklevel=3)
-    if contract._computation in BARRIERS and (unsure := _unsure_gammas(fields[0], fields[2])):
+    if contract._computation in STEPPED and (unsure := _unsure_gammas(fields[0], fields[2])):
+        reason = _NEAR_EDGE if precision().bits == 64 else _IN_FLOAT32
         warnings.warn(
-            f"gamma is NaN for {unsure} of {fields[0].size} contracts, whose spot is too near a "
-            "continuous barrier to resolve it. Their other Greeks stand. A barrier with "
-            "monitoring dates has a gamma everywhere",
+            f"gamma is NaN for {unsure} of {fields[0].size} contracts, whose other Greeks stand. "
+            + reason,
             AccuracyWarning,
             stacklevel=2,
         )

@@ -138,3 +138,41 @@ def test_a_stepped_gamma_holds_near_the_exercise_boundary():
     # Black-Scholes has a solver of its own, on the boundary's integral equation.
     np.testing.assert_allclose(stepped, jf.greeks(BLACK, MARKET, near).gamma, rtol=3e-3)
     assert (stepped > 0.01).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("twin", "farthest_gap", "rtol"),
+    [
+        (jf.Kou(SIGMA, 0.0, 0.3, 40.0, 12.0), 0.035, 0.04),
+        (jf.Heston(SIGMA**2, 1.5, SIGMA**2, 0.01, 0.0), 0.05, 0.08),
+    ],
+    ids=["Kou", "Heston"],
+)
+def test_gamma_at_the_exercise_boundary_is_right_or_withheld(twin, farthest_gap, rtol):
+    strikes = np.arange(120, 131, 0.05)
+    puts = jf.American(strikes, 1, False)
+    expected = np.asarray(jf.greeks(BLACK, MARKET, puts).gamma)
+    with pytest.warns(jf.AccuracyWarning, match="gamma is NaN .* exercise boundary"):
+        greeks = jf.greeks(twin, MARKET, puts)
+    gap = np.log(strikes[expected > 0].max() / strikes) / SIGMA
+    is_given = np.isfinite(greeks.gamma)
+    assert is_given[abs(gap) > farthest_gap].all()
+    is_judged = is_given & (abs(gap) > 0.005)  # The boundary's own place is no surer.
+    np.testing.assert_allclose(
+        greeks.gamma[is_judged], expected[is_judged], atol=rtol * expected.max()
+    )
+    assert np.isfinite(greeks.delta).all()
+
+
+@pytest.mark.slow
+def test_a_pure_jump_gamma_rises_to_the_exercise_boundary():
+    strikes = np.arange(119, 121.16, 0.05)
+    with pytest.warns(jf.AccuracyWarning, match="gamma is NaN"):
+        greeks = jf.greeks(
+            jf.NIG(15.0, -5.0, 0.5), jf.Market(SPOT, 0.05, 0.01), jf.American(strikes, 1, False)
+        )
+    gamma = np.asarray(greeks.gamma)
+    given = gamma[np.isfinite(gamma) & (greeks.price > strikes - SPOT)]
+    assert len(given) > 25
+    assert (np.diff(given) > 0).all()

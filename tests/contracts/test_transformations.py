@@ -165,6 +165,20 @@ def test_single_precision_is_within_its_estimate(name):
     assert (abs(np.array(found) - expected) <= np.minimum(np.array(error), 1.1e-2)).all()
 
 
+@pytest.mark.slow
+def test_a_gamma_that_rounding_swamps_is_withheld():
+    bermudan, american = jf.Bermudan(STRIKES, 1, False, 6), jf.American(STRIKES, 1, False)
+    for model, contract in ((KOU, bermudan), (BLACK, american)):
+        expected = np.array(jf.greeks(model, MARKET, contract).gamma)
+        with enable_x64(False):
+            found = jf.greeks(model, MARKET, contract, jf.Auto(2e-4)).gamma
+        np.testing.assert_allclose(found, expected, rtol=0.02)
+    with enable_x64(False), pytest.warns(jf.AccuracyWarning, match="gamma is NaN.*enable_x64"):
+        greeks = jf.greeks(KOU, MARKET, american, jf.Auto(2e-4))
+    assert np.isnan(greeks.gamma).all()
+    assert np.isfinite(greeks.delta).all()
+
+
 @pytest.mark.quick_only("Bermudan")
 @pytest.mark.parametrize("name", CONTRACTS)
 def test_gradients_lower_for_cuda(name, monkeypatch):

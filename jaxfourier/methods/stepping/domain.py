@@ -49,6 +49,12 @@ class Decay(NamedTuple):
         """Roughly how soon the log-price has moved this far."""
         return 1 / self.size[_place(1 / distance)]
 
+    def peak_width(self, time: Array) -> Array:
+        """The deviation of a normal log-price whose characteristic function falls as soon."""
+        place = jnp.minimum((time * self.rate < 0.5).sum(), len(_FREQUENCIES) - 1)
+        u = jnp.asarray(_FREQUENCIES, float)[place]
+        return jnp.sqrt(2 * jnp.fmin(time * abs(self.rate[place]), 1)) / u
+
 
 def _place(u: Array) -> Array:
     place = 2 * jnp.log2(u / _FREQUENCIES[0])

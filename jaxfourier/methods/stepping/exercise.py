@@ -52,7 +52,8 @@ def lay_out(
 ) -> Layout:
     """As far as any of the spots can go."""
     x, (down, up) = _moneyness(shared, rows), tails.reach(log_odds)
-    return Layout(x.min() - down, x.max() + up, (x.min() + x.max()) / 2, blocks=3.0)
+    centre, width = (x.min() + x.max()) / 2, decay.peak_width(rows.maturity[0])
+    return Layout(x.min() - down, x.max() + up, centre, blocks=3.0, peak_width=width)
 
 
 def error_powers(activity: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ...kernels.rows import tabulate
@@ -26,11 +27,13 @@ class Layout(NamedTuple):
     neglected: Any = 0.0  # The share of the price's scale that may lie beyond the range.
     haste: Any = 1.0  # How many times as short as the typical step the steps that matter are.
     brownian: Any = 0.0  # As in `Decay`.
+    peak_width: Any = np.inf  # The same.
 
     @property
     def deviation(self) -> Any:
-        """Roughly the log-price's standard deviation."""
-        return (self.high - self.low) / 10
+        """Roughly the log-price's standard deviation, or less if rare jumps set the range."""
+        span = self.high - self.low
+        return jnp.clip(self.peak_width, span / 100, span / 10)
 
 
 class Plan(NamedTuple):

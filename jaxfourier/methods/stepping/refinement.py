@@ -74,7 +74,7 @@ def _for_gamma(kind: Kind, shared: Shared, rows: Rows, plan: Plan) -> tuple[Plan
     dynamics, further = decompose(shared.model), shared.gamma_round
     levels, doublings, blocks = kind.GAMMA_REFINEMENT
     levels += further > 1
-    if dynamics.variances:  # It would take minutes.
+    if dynamics.variances or precision().bits < 64:  # It would take minutes, or magnify rounding.
         levels = doublings = blocks = 0
     layout = plan.layout._replace(blocks=plan.layout.blocks + blocks)
     level, top = plan.level + levels, plan.doublings + doublings + further

@@ -1,22 +1,37 @@
 """The Greeks of dated contracts, each from the passes that gave the price."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ...contracts import BARRIERS, Computation
+from ...kernels.elementary import precision
 from ...kernels.rows import differentiable
+from ...methods.smile import choose
+from ...methods.stepping.grid import ladder_for
 from ...methods.stepping.terms import Rows, Shared
+from ...models.dynamics import decompose
 from ..results import withhold
 from .solving import INVALID, Notes, repeat, search
 from .terms import Recipe
 
 _GAMMA_ROUNDS = -1, 1, 2  # Doublings of the dates.
-_GAMMA_DOUBT = 0.02  # Of a barrier's gamma, or of an ordinary one if that is larger.
-_HAIR = 0.02  # Deviations from a barrier, within which two gammas agree only by chance.
+_GAMMA_DOUBT = 0.02  # Of the gamma, or of an ordinary one if that is larger.
+_HAIR = 0.02  # Deviations from a barrier or boundary, within which two gammas agree by chance.
+_WIDE_HAIR = 0.04  # From a boundary under a variance, where the grid is not refined.
+_NEAR = 0.2  # Deviations from a boundary, or delta from the payoff's. Farther needs no check.
+
+
+class _Known(NamedTuple):
+    """What the passes so far say of each row."""
+
+    delta: Array
+    gamma: Array
+    is_unsure: Array
+    can_check: Array
 
 
 def _along(
@@ -46,35 +61,76 @@ def _along(
 
 def _slopes(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) -> Array:
     """The rows of the Greeks, from a forward pass for each."""
-    if Computation[recipe.computation] in BARRIERS:
-        return _barrier_slopes(recipe, shared, rows, notes)
-    along = functools.partial(_along, recipe, shared, rows, notes)
-    values, slopes = lax.map(along, jnp.arange(3 + recipe.model.size))
-    return jnp.vstack([values[1], values[0], slopes])
+    computation = Computation[recipe.computation]
+    if computation in (*BARRIERS, Computation.EXERCISE):
+        found = _checked_slopes(recipe, shared, rows, notes)
+    else:
+        along = functools.partial(_along, recipe, shared, rows, notes)
+        values, slopes = lax.map(along, jnp.arange(3 + recipe.model.size))
+        found = jnp.vstack([values[1], values[0], slopes])
+    if computation in (Computation.EXERCISE, Computation.ARITHMETIC_MEAN) and precision().bits < 64:
+        return found.at[2].set(withhold(~_is_rounding(recipe, shared, rows, notes), found[2]))
+    return found
 
 
-def _barrier_slopes(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) -> Array:
-    """If continuous, gamma is repeated with other dates until two agree, and is otherwise NaN."""
-    count, layout = 3 + recipe.model.size, notes.plans[0].layout
+def _is_rounding(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) -> Array:
+    """Whether rounding swamps a gamma that is read as a second difference on the grid."""
+    plan, ladder = notes.plans[-1], ladder_for(decompose(recipe.model.join(shared.model)))
+    step = (plan.layout.high - plan.layout.low) * ladder.steps(jnp.ones(()))[plan.level.astype(int)]
+    ulps = jnp.where(shared.is_continuous > 0, 40, 12)  # Measured. Extrapolation adds to it.
+    noise = ulps * precision().eps * shared.scale(rows) / (rows.spot * step) ** 2
+    is_stepped = notes.route == len(notes.plans) - 1
+    return is_stepped & (noise * rows.spot * plan.layout.deviation > _GAMMA_DOUBT)
+
+
+def _checked_slopes(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) -> Array:
+    """A doubtful gamma is repeated with other dates until two agree, and is otherwise NaN."""
+    count, deviation = 3 + recipe.model.size, notes.plans[-1].layout.deviation
     numbers = jnp.append(jnp.arange(count), jnp.zeros(len(_GAMMA_ROUNDS), int))
     rounds = jnp.append(jnp.zeros(count), jnp.asarray(_GAMMA_ROUNDS, float))
-    gap = jnp.minimum(1 - rows.lower / rows.spot, rows.upper / rows.spot - 1)
-    is_clear = gap > _HAIR * layout.deviation
+    is_barrier = Computation[recipe.computation] in BARRIERS
+    has_variance = bool(decompose(recipe.model.join(shared.model)).variances)
+    gap_to, near = (_beside_barrier, jnp.inf) if is_barrier else (_beside_boundary, _NEAR)
+    hair = _WIDE_HAIR if has_variance and not is_barrier else _HAIR
 
-    def one_pass(state: tuple[Array, Array], job: tuple[Array, Array]) -> Any:
-        (gamma, is_unsure), (number, further) = state, job
-        is_check = (further != 0) & is_unsure & is_clear
+    def one_pass(known: _Known, job: tuple[Array, Array]) -> Any:
+        number, further = job
+        is_check = (further != 0) & known.is_unsure & known.can_check
         wanted = notes._replace(route=jnp.where(is_check | (further == 0), notes.route, INVALID))
         value, slope = _along(recipe, shared._replace(gamma_round=further), rows, wanted, number)
-        ordinary = jnp.maximum(abs(value), 1) / (rows.spot * layout.deviation)
-        agrees = abs(slope - gamma) <= _GAMMA_DOUBT * jnp.maximum(abs(gamma), ordinary)
-        is_better = jnp.where(further == 0, number == 0, is_check & (further > 0))
-        state = jnp.where(is_better, slope, gamma), is_unsure & ~(is_check & agrees)
-        return state, (value, slope)
+        ordinary = jnp.maximum(abs(value), 1) / (rows.spot * deviation)
+        agrees = abs(slope - known.gamma) <= _GAMMA_DOUBT * jnp.maximum(abs(known.gamma), ordinary)
+        is_first = (further == 0) & (number == 0)
+        known = known._replace(
+            delta=jnp.where(is_first, value, known.delta),
+            gamma=jnp.where(is_first | is_check & (further > 0), slope, known.gamma),
+            is_unsure=known.is_unsure & ~(is_check & agrees),
+        )
+        # The second pass gives the price, which shows where an exercise boundary is.
+        gap = gap_to(rows, value, known, deviation)
+        judged = known._replace(is_unsure=known.is_unsure & ~(gap > near), can_check=gap > hair)
+        return choose(number == 1, judged, known), (value, slope)
 
-    start = jnp.zeros_like(rows.spot), (notes.route >= 0) & (shared.is_continuous > 0)
-    (gamma, is_unsure), (values, slopes) = lax.scan(one_pass, start, (numbers, rounds))
-    return jnp.vstack([values[1], values[0], withhold(~is_unsure, gamma), slopes[1:count]])
+    is_stepped = (notes.route == len(notes.plans) - 1) & (shared.is_continuous > 0)
+    start = _Known(jnp.zeros_like(rows.spot), jnp.zeros_like(rows.spot), is_stepped, is_stepped)
+    known, (values, slopes) = lax.scan(one_pass, start, (numbers, rounds))
+    # The right to exercise keeps a price convex.
+    gamma = withhold(~known.is_unsure, known.gamma if is_barrier else jnp.maximum(known.gamma, 0))
+    return jnp.vstack([values[1], values[0], gamma, slopes[1:count]])
+
+
+def _beside_barrier(rows: Rows, price: Array, known: _Known, deviation: Array) -> Array:
+    """How many deviations the spot is from the nearer barrier."""
+    return jnp.minimum(1 - rows.lower / rows.spot, rows.upper / rows.spot - 1) / deviation
+
+
+def _beside_boundary(rows: Rows, price: Array, known: _Known, deviation: Array) -> Array:
+    """The same for an exercise boundary, where time value is a parabola that touches 0."""
+    time_value = price - rows.sign * (rows.spot - rows.strike)
+    slope, width = abs(known.delta - rows.sign), rows.spot * deviation
+    # Where it is exercised, extrapolation leaves ripples that are too small to matter.
+    is_ripple = jnp.maximum(slope / _NEAR, known.gamma * width) < _GAMMA_DOUBT
+    return jnp.where(is_ripple | (slope > _NEAR), jnp.inf, 2 * time_value / (slope * width))
 
 
 def greek_rows(recipe: Recipe, shared: Shared, rows: Rows, valid: Array) -> Array:
