@@ -73,14 +73,18 @@ def _slopes(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) -> Array:
     return found
 
 
+def _is_stepped(notes: Notes) -> Array:
+    """Stepping is the last solver that a computation tries."""
+    return notes.route == len(notes.plans) - 1
+
+
 def _is_rounding(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) -> Array:
     """Whether rounding swamps a gamma that is read as a second difference on the grid."""
     plan, ladder = notes.plans[-1], ladder_for(decompose(recipe.model.join(shared.model)))
     step = (plan.layout.high - plan.layout.low) * ladder.steps(jnp.ones(()))[plan.level.astype(int)]
     ulps = jnp.where(shared.is_continuous > 0, 40, 12)  # Measured. Extrapolation adds to it.
     noise = ulps * precision().eps * shared.scale(rows) / (rows.spot * step) ** 2
-    is_stepped = notes.route == len(notes.plans) - 1
-    return is_stepped & (noise * rows.spot * plan.layout.deviation > _GAMMA_DOUBT)
+    return _is_stepped(notes) & (noise * rows.spot * plan.layout.deviation > _GAMMA_DOUBT)
 
 
 def _checked_slopes(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) -> Array:
@@ -90,7 +94,7 @@ def _checked_slopes(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) ->
     rounds = jnp.append(jnp.zeros(count), jnp.asarray(_GAMMA_ROUNDS, float))
     is_barrier = Computation[recipe.computation] in BARRIERS
     has_variance = bool(decompose(recipe.model.join(shared.model)).variances)
-    gap_to, near = (_beside_barrier, jnp.inf) if is_barrier else (_beside_boundary, _NEAR)
+    near = jnp.inf if is_barrier else _NEAR
     hair = _WIDE_HAIR if has_variance and not is_barrier else _HAIR
 
     def one_pass(known: _Known, job: tuple[Array, Array]) -> Any:
@@ -107,19 +111,22 @@ def _checked_slopes(recipe: Recipe, shared: Shared, rows: Rows, notes: Notes) ->
             is_unsure=known.is_unsure & ~(is_check & agrees),
         )
         # The second pass gives the price, which shows where an exercise boundary is.
-        gap = gap_to(rows, value, known, deviation)
+        if is_barrier:
+            gap = _beside_barrier(rows, deviation)
+        else:
+            gap = _beside_boundary(rows, value, known, deviation)
         judged = known._replace(is_unsure=known.is_unsure & ~(gap > near), can_check=gap > hair)
         return choose(number == 1, judged, known), (value, slope)
 
-    is_stepped = (notes.route == len(notes.plans) - 1) & (shared.is_continuous > 0)
-    start = _Known(jnp.zeros_like(rows.spot), jnp.zeros_like(rows.spot), is_stepped, is_stepped)
+    is_doubted = _is_stepped(notes) & (shared.is_continuous > 0)
+    start = _Known(jnp.zeros_like(rows.spot), jnp.zeros_like(rows.spot), is_doubted, is_doubted)
     known, (values, slopes) = lax.scan(one_pass, start, (numbers, rounds))
     # The right to exercise keeps a price convex.
     gamma = withhold(~known.is_unsure, known.gamma if is_barrier else jnp.maximum(known.gamma, 0))
     return jnp.vstack([values[1], values[0], gamma, slopes[1:count]])
 
 
-def _beside_barrier(rows: Rows, price: Array, known: _Known, deviation: Array) -> Array:
+def _beside_barrier(rows: Rows, deviation: Array) -> Array:
     """How many deviations the spot is from the nearer barrier."""
     return jnp.minimum(1 - rows.lower / rows.spot, rows.upper / rows.spot - 1) / deviation
 
