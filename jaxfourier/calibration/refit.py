@@ -21,6 +21,7 @@ from ..runtime.layout import Layout
 from . import programs
 from .objective import Expiries, Kind, Problem, scheme_numbers, slacks, solve, task_for
 from .sensitivity import Sensitivity, sensitivity
+from .space import Box
 from .surface import Surface
 
 _LONGEST_GUESS = 1.0  # In the search's coordinates.
@@ -53,13 +54,11 @@ class Refit:
         self._optimum.defjvp(self._optimum_jvp)
 
     def __call__(self, implied_vol: Numbers) -> Model:
-        vol, box = self._checked(implied_vol)[self._surface.order], self._problem.box
+        vol, layout = self._checked(implied_vol)[self._surface.order], self._kind.layout
+        box, start = self._problem.box, self._problem.start
         if (direct := on_host(vol)) is not None:
-            return self._kind.layout.build(box.on_host(self._solve(*direct)))
-        point = self._optimum(jnp.asarray(vol, float))
-        is_found = ~jnp.isnan(point)
-        values = as_working_floats(box).values(jnp.where(is_found, point, self._problem.start))
-        return self._kind.layout.build(values + jnp.where(is_found, 0, jnp.nan))
+            return layout.build(box.on_host(self._solve(*direct)))
+        return layout.join(_leaves_at(layout, box, start, self._optimum(jnp.asarray(vol, float))))
 
     def _checked(self, implied_vol: Numbers) -> Any:
         vol, count = POSITIVE.convert("implied_vol", implied_vol), len(self._surface.order)
@@ -119,6 +118,14 @@ class Refit:
         if not is_traced(slopes) and np.isnan(slopes).any():
             raise ValueError("these vols do not identify the model, so it has no derivative there")
         return point, times_step(jnp.asarray(slopes, float), tangents[0][None]).sum(axis=1)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _leaves_at(layout: Layout, box: Box, start: Array, point: Array) -> list[Array]:
+    """The model's numbers, or NaN. Compiled, since a plain `grad` would trace each operation."""
+    is_found = ~jnp.isnan(point)
+    values = box.values(jnp.where(is_found, point, start))
+    return layout.cut(values + jnp.where(is_found, 0, jnp.nan))
 
 
 def _guess(xp: Any, kind: Kind, problem: Problem, step: Any) -> Any:

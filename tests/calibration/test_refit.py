@@ -109,7 +109,7 @@ def test_dax_buckets_agree_with_bumping(kind):
         return values(jf.calibrate(fit.model, moved).model)
 
     buckets = jax.jacrev(lambda vols: values(fit.refit(vols)))(quotes.implied_vol)
-    for index in (20, 57, 97):
+    for index in range(len(quotes)):
         expected = (bumped(index, 0.002) - bumped(index, -0.002)) / 0.004
         assert (abs(buckets[:, index] - expected) < 0.01 * abs(buckets).max(axis=1)).all()
 
