@@ -5,6 +5,7 @@ cells, along the last axis of the values, and must lie `MARGIN` cells inside the
 """
 
 import functools
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -17,21 +18,22 @@ from .fusion import keep
 
 TAPS = 32
 MARGIN = TAPS // 2 + 1
+_FEW_TAPS = 16
 _DEGREE = 15  # Within one cell, the higher Chebyshev terms are below rounding.
 
 
 @functools.cache
-def _cardinals(taps: int) -> np.ndarray:
+def _cardinals() -> np.ndarray:
     """Each node's Lagrange polynomial on the central cell, as (node, power of 2 fraction - 1)."""
-    nodes, degree = np.arange(taps) - (taps // 2 - 1), min(_DEGREE, taps - 1)
+    nodes = np.arange(TAPS) - (TAPS // 2 - 1)
 
     def cardinal(node: Any) -> np.ndarray:
         # From the roots: a second derivative would magnify the rounding of sampled values.
         others = nodes[nodes != node]
         whole = np.polynomial.polynomial.polyfromroots(2.0 * others - 1)
         terms = chebyshev.poly2cheb(whole / np.prod(2.0 * (node - others)))
-        powers = chebyshev.cheb2poly(terms[: degree + 1])
-        return np.pad(powers, (0, degree + 1 - len(powers)))
+        powers = chebyshev.cheb2poly(terms[: _DEGREE + 1])
+        return np.pad(powers, (0, _DEGREE + 1 - len(powers)))
 
     return np.array([cardinal(node) for node in nodes])
 
@@ -39,7 +41,7 @@ def _cardinals(taps: int) -> np.ndarray:
 @functools.cache
 def _cut_table() -> np.ndarray:
     """What the nodes' weights in an integral from a point onward differ by from 0 or 1."""
-    areas = np.polynomial.polynomial.polyint(_cardinals(TAPS), lbnd=-1, axis=1) / 2
+    areas = np.polynomial.polynomial.polyint(_cardinals(), lbnd=-1, axis=1) / 2
     table = -areas
     table[:, 0] += areas.sum(axis=1).cumsum() - (np.arange(TAPS) >= TAPS // 2)
     return table
@@ -57,33 +59,49 @@ def split(position: Array) -> tuple[Array, Array]:
     return cell.astype(jnp.int32), position - cell
 
 
-def _starts(values: Array, cells: Array, taps: int) -> Array:
+def _starts(values: Array, cells: Array) -> Array:
     rows = values.shape[-1] * jnp.arange(len(values), dtype=jnp.int32)
-    return (rows[:, None] + cells - (taps // 2 - 1))[..., None]
+    return (rows[:, None] + cells - (TAPS // 2 - 1))[..., None]
 
 
-def windows(values: Array, cells: Array, taps: int = TAPS) -> Array:
+def windows(values: Array, cells: Array) -> Array:
     """The nodes around cells, as (row, cell, node). The rows may share one row of cells."""
     numbers = lax.GatherDimensionNumbers((2,), (), (0,))
-    return lax.gather(values.ravel(), _starts(values, cells, taps), numbers, (taps,), mode="clip")
+    return lax.gather(values.ravel(), _starts(values, cells), numbers, (TAPS,), mode="clip")
 
 
 def add_windows(values: Array, cells: Array, changes: Array) -> Array:
     """The transpose of `windows`, added to the values."""
     numbers = lax.ScatterDimensionNumbers((2,), (), (0,))
-    starts = _starts(values, cells, TAPS)
+    starts = _starts(values, cells)
     return lax.scatter_add(values.ravel(), starts, changes, numbers).reshape(values.shape)
 
 
-def read(values: Array, position: Array, taps: int = TAPS) -> Array:
+def read(values: Array, position: Array) -> Array:
     """Each row at the positions, as (row, position)."""
     cells, fraction = split(position[None])
-    return (keep(windows(values, cells, taps)) * keep(_at(_cardinals(taps), fraction))).sum(-1)
+    return (keep(windows(values, cells)) * keep(_at(_cardinals(), fraction))).sum(-1)
+
+
+def resample(values: Array, position: Array) -> Array:
+    """`read` for as many positions as there are nodes, from half as many taps.
+
+    Lagrange's formula is nested like Horner's, so that it is one loop with no table of weights.
+    """
+    cells, fraction = keep(split(position))
+    total, product = jnp.zeros(()), jnp.ones_like(fraction)
+    for tap in range(_FEW_TAPS):
+        offset, after = tap - (_FEW_TAPS // 2 - 1), _FEW_TAPS - 1 - tap
+        weight = (-1) ** after / (math.factorial(tap) * math.factorial(after))
+        nodes = values.at[:, cells + offset].get(mode="clip", wrap_negative_indices=False)
+        total = total * (fraction - offset)[None] + nodes * (weight * product)[None]
+        product *= fraction - offset
+    return keep(total)
 
 
 def slope_weights() -> np.ndarray:
     """Of the nodes around cell 0, in the derivative at node 0."""
-    slopes = 2 * np.polynomial.polynomial.polyder(_cardinals(TAPS), axis=1)
+    slopes = 2 * np.polynomial.polynomial.polyder(_cardinals(), axis=1)
     return np.polynomial.polynomial.polyval(-1.0, slopes.T)
 
 
@@ -96,7 +114,7 @@ def root(window: Array) -> Array:
     """Where in its cell a window changes sign. The result is only meaningful if it does."""
     left, right = window[..., TAPS // 2 - 1], window[..., TAPS // 2]
     chord = jnp.where(left == right, 1, right - left) / 2
-    table = jnp.asarray(_cardinals(TAPS), float)
+    table = jnp.asarray(_cardinals(), float)
     terms = list(jnp.moveaxis(keep(jnp.matmul(window, table, precision="highest")), -1, 0))
     slopes = [power * term for power, term in enumerate(terms)][1:]
     s = jnp.clip(-left / (2 * chord), 0, 1) * 2 - 1

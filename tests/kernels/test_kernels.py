@@ -69,3 +69,12 @@ def test_a_second_derivative_on_a_fine_grid_holds_up_to_the_edges_of_a_cell():
 
     x = step * (30 + np.array([0.001, 0.01, 0.5, 0.99, 0.999]))
     np.testing.assert_allclose(jax.vmap(jax.grad(jax.grad(read)))(x), -np.cos(x), atol=1e-7)
+
+
+def test_resampling_follows_smooth_rows_on_and_between_the_nodes():
+    step, rates = 0.1, np.array([[1.0], [2.0]])
+    values = jnp.sin(rates * step * np.arange(80))
+    x = step * np.append(np.random.default_rng(0).uniform(17, 62, 50), [17.0, 40.0, 62.0])
+    found, slopes = jax.jvp(lambda x: stencil.resample(values, x / step), [x], [np.ones_like(x)])
+    np.testing.assert_allclose(found, np.sin(rates * x), rtol=0, atol=1e-14)
+    np.testing.assert_allclose(slopes, rates * np.cos(rates * x), rtol=0, atol=1e-12)

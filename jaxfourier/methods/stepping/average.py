@@ -5,6 +5,8 @@ grid holds E[min(that sum, that lack)] over the lack. Off the grid its time valu
 its periodic images are those of the payoff, which the transition leaves as they are.
 """
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -22,7 +24,6 @@ from .transition import Nodes
 
 IS_FORWARD, REACHES_MATURITY, IS_DISCONTINUOUS, HAS_BOUNDARY = False, False, False, False
 GAMMA_REFINEMENT = 0, 0, 0
-_TAPS = 16  # Every point is interpolated on every date.
 
 
 def keys(shared: Shared, rows: Rows) -> list[Array]:
@@ -48,13 +49,15 @@ def _images(grid: Grid, root: Array) -> Array:
     return (root + 1 / root) / jnp.expm1(grid.size * grid.step / 2)
 
 
-def _covered(grid: Grid, values: Array, total: Array, lack: Array, taps: int) -> Array:
+def _covered(
+    grid: Grid, values: Array, total: Array, lack: Array, interpolate: Callable[..., Array]
+) -> Array:
     """E[min(sum, lack)] for a sum whose forward is `total`."""
     is_open = (lack > 0) & (total > 0)
     open_total, open_lack = (jnp.where(is_open, x, 1) for x in (total, lack))
     y = keep(log_ratio(open_total, open_lack))
     root = jnp.sqrt(open_total / open_lack)
-    tilted = stencil.read(values, grid.position(y), taps) - _images(grid, root)
+    tilted = interpolate(values, grid.position(y)) - _images(grid, root)
     return jnp.where(is_open & grid.covers(y), lack * root * tilted, jnp.minimum(total, lack))
 
 
@@ -70,7 +73,7 @@ def begin(run: Pass, size: int, nodes: Nodes, by_spot: Array | bool) -> tuple[Ar
     def fix(forward: Array, values: Array, later: Array) -> tuple[Array, Array]:
         total = later + forward[0]
         fixed, rest = (part / total * root**2 for part in (forward[0], later))
-        covered = fixed + _covered(grid, values, rest, 1 - fixed, _TAPS)
+        covered = fixed + _covered(grid, values, rest, 1 - fixed, stencil.resample)
         return jnp.where(later > 0, covered / root + images, payoff), total
 
     return jnp.zeros((len(nodes.today), size)), jnp.zeros(()), fix
@@ -84,7 +87,7 @@ def read(run: Pass, values: Array, memo: Array, rows: Rows, by_spot: Array | boo
     def price(spot: Array) -> Array:
         total = spot * memo
         lack = fixings * rows.strike - shared.past_total - jnp.where(shared.has_today, spot, 0)
-        covered = _covered(run.grid, values, total, lack, stencil.TAPS)[0]
+        covered = _covered(run.grid, values, total, lack, stencil.read)[0]
         payoff = jnp.where(rows.sign > 0, total, lack) - covered
         return shared.discount(run.lead, run.lead.maturity) * payoff / fixings
 
