@@ -1,4 +1,4 @@
-"""The columns of a book that say what each contract pays."""
+"""Books of contracts: their rows, and the columns that say what each pays."""
 
 import math
 
@@ -7,7 +7,9 @@ import pytest
 from jaxfourier.quotes import read_contracts
 from jaxfourier.quotes.payoffs import Payoff
 
+from . import lookalikes as fake
 from .conftest import refusal
+from .lookalikes import plain
 
 
 def book(header, *rows):
@@ -104,3 +106,59 @@ def test_a_column_that_changes_a_payoff_is_never_ignored(write, header, row, mes
 
 def test_unless_the_user_says_to(write):
     assert not read_contracts(write(book("type,cap", "call,20")), columns="cap=none").payoffs
+
+
+def test_contracts_keep_their_order_and_text(write):
+    text = (
+        "Desk list\nid;Strike;Maturity;Type;Spot;Rate\n007;110,5;1;P;100;3%\n=x;0;0;call;99;0,02\n"
+    )
+    contracts = read_contracts(write(text + "007;110,5;6M;P;100;3%\n"))
+    assert contracts.header == ("id", "Strike", "Maturity", "Type", "Spot", "Rate")
+    assert contracts.rows[1] == ["=x", "0", "0", "call", "99", "0,02"]
+    assert list(contracts.strike) == [110.5, 0, 110.5]
+    assert list(contracts.maturity) == [1, 0, 0.5]
+    assert list(contracts.is_call) == [False, True, False]
+    assert list(contracts.spot) == [100, 99, 100]
+    assert list(contracts.rate) == [0.03, 0.02, 0.03]
+    assert contracts.dividend is None
+
+
+def test_contracts_whose_names_look_like_remarks_are_kept(write):
+    text = "name,strike,maturity\nTotal,100,1\n#2,90,1\n"
+    assert list(read_contracts(write(text)).strike) == [100, 90]
+    assert "line 4" in refusal(write(text + "my trade,80,\n"), read_contracts)
+
+
+def test_contracts_side_by_side_untyped_and_empty(write):
+    both = read_contracts(write(fake.cboe()))
+    assert list(zip(both.maturity.round(12), both.strike, both.is_call, strict=True)) == [
+        (round(o.maturity, 12), o.strike, o.is_call) for o in fake.before_the_close(0)
+    ]
+    assert read_contracts(write("strike,maturity\n100,1\n")).is_call is None
+    assert list(read_contracts(write("strike\n100\n90\n"), expiry="1Y").strike) == [100, 90]
+    assert read_contracts(write("strike,maturity\n100,30\n")).maturity == [30]
+    assert read_contracts(write("strike;maturity\n4.355E+03;0,5\n")).strike == [4355]
+    for header in ("strike,maturity\n", "symbol\n", plain([])):
+        empty = read_contracts(write(header))
+        assert (len(empty), empty.maturity.shape, empty.rows) == (0, (0,), [])
+
+
+@pytest.mark.parametrize("others", ["", "100,1,C,0.01\n" * 3])
+@pytest.mark.parametrize(
+    ("row", "place"),
+    [
+        ("abc,1,C,0", "'strike': 'abc'"),
+        ("-5,1,C,0", "'strike': '-5'"),
+        (",1,C,0", "'strike': ''"),
+        ("inf,1,C,0", "'strike': 'inf'"),
+        ("100,nan,C,0", "'maturity': 'nan'"),
+        ("100,-1,C,0", "'maturity': '-1'"),
+        ("100,soon,C,0", "'maturity': 'soon'"),
+        ("100,1,straddle,0", "'type': 'straddle'"),
+        ("100,1,C,high", "'rate': 'high'"),
+        ("100,1,C,0.5", "'rate': '0.5' may be a decimal or a percentage"),
+    ],
+)
+def test_bad_contract_names_line_column_and_value(write, row, place, others):
+    path = write(f"strike,maturity,type,rate\n\n{row}\n{others}")
+    assert f"line 3, column {place}" in refusal(path, read_contracts)
