@@ -13,6 +13,8 @@ from ..models.base import Model
 from ..pricing.diagnosis import raise_for_bad_input
 from ..quotes import Quotes
 from ..runtime.layout import Layout
+from ..runtime.program import LARGE
+from ..runtime.progress import hidden, stage
 from .feller import move_inside
 from .objective import LOSSES, Kind, Options, pricer
 from .pieces import has_pieces, template
@@ -24,6 +26,7 @@ from .starts import check_class, check_independent_fields, draw_starts, given_st
 from .surface import Surface, make_surface
 
 _DEFAULT_STARTS = 8
+_SMALL_SEARCH = 40  # Starts times parameters. More take longer to interpret than to compile.
 
 
 @overload
@@ -103,7 +106,9 @@ def calibrate(  # type: ignore[misc]
         for (kind, space, given, drawn), surface in zip(plans, surfaces, strict=True)
     ]
     rounds = starts + 2 if any(plan.drawn for plan in plans) else 1
-    outcomes = run(searches, rounds, progress or (lambda done, total: None))
+    with stage("fitting", rounds * len(searches)) as shown, hidden(progress is not None):
+        advance = progress or (lambda done, _: setattr(shown, "done", done))
+        outcomes = run(searches, rounds, advance, _is_large(plans, surfaces, starts))
     # One hopeless surface must not cost the others: its own result says what happened.
     if outcomes and not any(np.isfinite(outcome.cost) for outcome in outcomes):
         layout = plans[0].kind.layout
@@ -153,6 +158,13 @@ def _plan(
     if feller:
         given, drawn = ([move_inside(layout, space, x) for x in each] for each in (given, drawn))
     return _Plan(Kind(layout, feller), space, given, drawn)
+
+
+def _is_large(plans: list[_Plan], surfaces: list[Surface], starts: int) -> bool:
+    """Whether the search should be compiled at once."""
+    searched = sum(starts * plan.space.free.sum() for plan in plans)
+    quotes = sum(len(surface.quotes) for surface in surfaces)
+    return searched > _SMALL_SEARCH or quotes >= LARGE
 
 
 def _check_selection(quotes: Quotes, space: Space) -> None:

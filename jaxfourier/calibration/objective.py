@@ -17,7 +17,7 @@ from ..contracts import Payoff
 from ..core.arrays import namespace
 from ..core.devices import on_accelerator
 from ..kernels.elementary import precision
-from ..kernels.fusion import keep, one_kernel, total
+from ..kernels.fusion import keep, one_kernel_on_any_jax, total
 from ..methods.auto import Auto, Tolerances
 from ..methods.base import Inversion
 from ..methods.costly import is_costly
@@ -235,7 +235,7 @@ def _linearise(
 
 def solve(kind: Kind, problem: Problem, expiries: Expiries) -> Outcome:
     """Levenberg-Marquardt from `problem.start`. Its details are the values and a table."""
-    linearise = one_kernel(functools.partial(_linearise, kind.layout, problem, expiries))
+    linearise = one_kernel_on_any_jax(functools.partial(_linearise, kind.layout, problem, expiries))
     region = Region(*problem.box.ends, functools.partial(slacks, kind, problem.box))
     table = jnp.zeros((row_count(task_for(kind.layout)), len(problem.rows.vol)))
     with explaining_tracer_errors(kind.layout):

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..models.base import Model, parameters
-from ..runtime.layout import Layout
+from ..runtime.layout import Layout, with_numbers
 from .solver import Quadratic
 from .space import entries_of
 
@@ -39,7 +39,7 @@ def template(kind: type[Model], maturity: np.ndarray, fixed: Any) -> Model:
     typical = {name: np.mean(x.typical) for name, x in parameters(kind).items() if x.typical}
     model = kind(times=times, **typical)  # type: ignore[call-arg]
     values = [x.value if x.declared.holds == "break points" else np.nan for x in entries_of(model)]
-    return Layout.of(model).build(np.array(values))
+    return with_numbers(model, np.array(values))
 
 
 class Structure(NamedTuple):

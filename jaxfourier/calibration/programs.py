@@ -1,7 +1,7 @@
 """The stored programs of a calibration, which take any surface up to a full index chain."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -16,7 +16,7 @@ from ..methods.inversion import solve as price_smiles
 from ..methods.smile import Blocks
 from ..runtime.layout import Layout, ravel
 from ..runtime.padding import Parcel, pages, run_starts
-from ..runtime.program import Program
+from ..runtime.program import LARGE, Program
 from .objective import (
     Details,
     Expiries,
@@ -104,22 +104,25 @@ def arrangement(maturity: np.ndarray) -> tuple[Blocks, np.ndarray]:
     return blocks, next(pages(runs, runs[-1], runs[-1], blocks.width * blocks.most))
 
 
-def solve_all(kind: Kind, problems: Sequence[Problem]) -> list[Outcome]:
-    """Solve side by side on an accelerator, and else in turn."""
+def solve_all(
+    kind: Kind, problems: Sequence[Problem], is_large: bool = False, is_new_call: bool = True
+) -> list[Outcome]:
+    """Solve side by side on an accelerator, and else apart. The flags are `Executable.map`'s."""
     blocks, starts = zip(*(arrangement(problem.rows.maturity) for problem in problems), strict=True)
     # A power of 8, so that few batch sizes are compiled.
     together = 8 ** -(-(len(problems) - 1).bit_length() // 3) if on_accelerator() else 0
     rows, expiries = int(max(each[-1] for each in starts)), max(map(len, starts))
     sizes = _Sizes(kind, _room(rows, _ROWS), _room(expiries, _EXPIRIES), blocks[0], together)
-    packed = map(functools.partial(_pack, sizes), problems, starts)
-    if not together:
-        return [
-            _outcome(kind.layout, problem, *_solve(sizes, numbers))
-            for problem, numbers in zip(problems, packed, strict=True)
-        ]
-    batch = [numbers.copy() for numbers in packed]
-    found = _solve(sizes, np.concatenate(batch + batch[-1:] * (together - len(batch))))
-    return list(map(functools.partial(_outcome, kind.layout), problems, *found))
+    executable = _solve.bind(sizes, _parcel(sizes).size * max(together, 1))
+    if together:
+        batch = [_pack(sizes, *each).copy() for each in zip(problems, starts, strict=True)]
+        found = executable(lambda: np.concatenate(batch + batch[-1:] * (together - len(batch))))
+        return list(map(functools.partial(_outcome, kind.layout), problems, *found))
+
+    def solve_one(run: Callable[[np.ndarray], Any], at: int) -> Outcome:
+        return _outcome(kind.layout, problems[at], *run(_pack(sizes, problems[at], starts[at])))
+
+    return executable.map(solve_one, range(len(problems)), is_large or rows >= LARGE, is_new_call)
 
 
 @Program
@@ -137,4 +140,6 @@ def expand(kind: Kind, problem: Problem) -> Inversion:
     # Many columns get less room, so that the result stays small.
     rows = _room(count, _ROWS if columns <= 128 else LANE_WIDTH)
     sizes = _Sizes(Kind(kind.layout), rows, _room(len(starts), _EXPIRIES), blocks, 0)
-    return Inversion.from_rows(_expand(sizes, _pack(sizes, problem, starts))[:, :count], columns)
+    pack = functools.partial(_pack, sizes, problem, starts)
+    found = _expand.bind(sizes, _parcel(sizes).size)(pack, count >= LARGE)
+    return Inversion.from_rows(found[:, :count], columns)

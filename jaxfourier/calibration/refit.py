@@ -39,6 +39,7 @@ class Refit:
     """The optimum for any vols. It is the fit's own point, exactly, for the fit's own vols."""
 
     def __init__(self, layout: Layout, setup: Setup) -> None:
+        self.layout = layout
         self._kind, self._surface = Kind(layout, setup.feller), setup.surface
         self._problem, vol = setup.problem, setup.problem.rows.vol
         with jax.core.eval_context():

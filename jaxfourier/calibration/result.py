@@ -1,6 +1,5 @@
 """The outcome of a calibration."""
 
-import functools
 import os
 import textwrap
 from dataclasses import dataclass
@@ -97,10 +96,13 @@ class Calibration:
         It raises ValueError if this fit has not converged or is unidentified. Vols that are
         invalid, or on which it finds no minimum, raise too, or under jit and vmap give NaN.
         """
-        return self._refit(implied_vol)
+        # A user's formula may have changed since the last call, and its layout with it.
+        layout, known = Layout.of(self.model), vars(self).get("_refit")
+        if known is None or known.layout != layout:
+            known = vars(self)["_refit"] = self._new_refit(layout)
+        return known(implied_vol)
 
-    @functools.cached_property
-    def _refit(self) -> Refit:
+    def _new_refit(self, layout: Layout) -> Refit:
         if self._setup is None:
             raise ValueError("only a result of calibrate can be refitted. Calibrate again")
         if not self.converged:
@@ -114,7 +116,7 @@ class Calibration:
                 f"its sensitivity to the quotes means nothing. Hold {vague[0]} with "
                 f"{keyword('fixed').rstrip('=')}, or add expiries and strikes"
             )
-        return Refit(Layout.of(self.model), self._setup)
+        return Refit(layout, self._setup)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_refit"}

@@ -120,7 +120,10 @@ def _finalists(scouted: list[Outcome], space: Space) -> list[np.ndarray]:
 
 
 def run(
-    searches: Sequence[tuple[Kind, Search]], rounds: int, progress: Callable[[int, int], object]
+    searches: Sequence[tuple[Kind, Search]],
+    rounds: int,
+    progress: Callable[[int, int], object],
+    is_large: bool,
 ) -> list[Outcome]:
     """Drive searches of at most `rounds` rounds each, together if the device is wide."""
     found: dict[int, Outcome] = {}
@@ -137,7 +140,7 @@ def run(
         waiting = {n: next(searches[n][1]) for n in batch}
         while waiting:
             problems = [problem for group in waiting.values() for problem in group]
-            outcomes = iter(solve_all(kind, problems))
+            outcomes = iter(solve_all(kind, problems, is_large, is_new_call=not reported))
             for n, group in list(waiting.items()):
                 try:
                     waiting[n] = searches[n][1].send([next(outcomes) for _ in group])

@@ -11,7 +11,7 @@ from ..methods.checks import checks_now
 from ..methods.tracing import UntraceableModel, explaining_tracer_errors
 from ..models.base import Model, Parameter, check, is_built_in, parameters
 from ..models.sum import Sum
-from ..runtime.layout import Layout
+from ..runtime.layout import Layout, with_numbers
 from .pieces import structure
 from .space import Space
 
@@ -24,7 +24,7 @@ def given_start(model: Model, space: Space) -> np.ndarray:
     box = space.box
     values = np.clip([entry.value for entry in space.entries], box.lower, box.upper)
     try:
-        check(Layout.of(model).build(values))
+        check(with_numbers(model, values))
     except ValueError as error:
         raise ValueError(f"the start, with fixed values and bounds applied: {error}") from None
     # On a bound such as jump_std = 0 the slope is 0, and a search would never leave it.
@@ -33,7 +33,7 @@ def given_start(model: Model, space: Space) -> np.ndarray:
     inside = point + margin * (point == lower) - margin * (point == upper)
     try:
         if (inside != point).any():
-            check(Layout.of(model).build(space.box.on_host(inside)))
+            check(with_numbers(model, space.box.on_host(inside)))
     except ValueError:
         return point
     return inside
@@ -91,7 +91,7 @@ def draw_starts(
     signless = np.flatnonzero([entry.declared == Parameter() for entry in space.entries])
     followers = () if isinstance(model, type) else structure(Layout.of(model)).followers
 
-    layout, points, complaint = None, [], None
+    built, points, complaint = None, [], None
     for widening in range(_WIDENINGS):
         strata = generator.permuted(np.tile(np.arange(count), (len(corner), 1)), axis=1).T
         shares = (strata + generator.uniform(0.1, 0.9, strata.shape)) / count
@@ -107,19 +107,19 @@ def draw_starts(
             point[index] = np.clip(-point[index], lower[index], upper[index])
         for point in drawn:
             try:
-                layout = Layout.of(_build(model, space, space.box.on_host(point)))
+                built = _build(model, space, space.box.on_host(point))
                 points.append(point)
             except ValueError as error:
                 complaint = error
-        if layout is not None and len(points) >= count:
+        if built is not None and len(points) >= count:
             break
-    if layout is None:
+    if built is None:
         raise ValueError(
             f"found no valid start within the fixed values and bounds. For one, {complaint}"
         )
     if isinstance(model, type):
-        _check_scalar_fields(layout.build(space.box.on_host(points[0])))
-    return layout, points[:count]
+        _check_scalar_fields(built)
+    return Layout.of(built), points[:count]
 
 
 def _check_scalar_fields(model: Model) -> None:
@@ -140,7 +140,7 @@ def _check_scalar_fields(model: Model) -> None:
 
 def _build(model: Model | type[Model], space: Space, values: np.ndarray) -> Model:
     if not isinstance(model, type):
-        built = Layout.of(model).build(values)
+        built = with_numbers(model, values)
         check(built)
         return built
     return model(**dict(zip(space.names, values.tolist(), strict=True)))

@@ -96,7 +96,7 @@ class Domain:
 
     def check(self, name: str, value: Any) -> None:
         """Raise ValueError for the first concrete entry outside the interval."""
-        if is_traced(value) or (type(value) is float and self.contains(value)):
+        if is_traced(value) or (isinstance(value, float) and self.contains(value)):
             return
         array = np.asarray(value)
         inside = self.contains(array)

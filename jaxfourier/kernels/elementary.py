@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from .fusion import keep
+from .primitive import complex_primitive
 
 _DOUBLE, _SINGLE = np.finfo(np.float64), np.finfo(np.float32)
 _SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
@@ -51,6 +52,7 @@ def scale(z: Array, factor: Array | float) -> Array:
 
 
 @jax.custom_jvp
+@complex_primitive(np.reciprocal)
 def reciprocal(z: Array) -> Array:
     """1 / z."""
     return scale(z.conj(), 1 / squared_modulus(z))
@@ -72,16 +74,29 @@ def _half_angle(angle: Array) -> tuple[Array, Array]:
     return polynomial(_COSINE, square), rest * polynomial(_SINE, square)
 
 
-def cis(angle: Array) -> Array:
-    """e^(i angle), for a real angle."""
+def _cis(angle: Array) -> Array:
     cosine, sine = _half_angle(angle)
     return lax.complex(1 - 2 * sine * sine, 2 * sine * cosine)
 
 
 @jax.custom_jvp
+@complex_primitive(lambda angle: np.exp(1j * angle))
+def cis(angle: Array) -> Array:
+    """e^(i angle), for a real angle."""
+    return _cis(angle)
+
+
+@cis.defjvp
+def _cis_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = cis(*primals)
+    return value, scale(lax.complex(-value.imag, value.real), tangents[0])
+
+
+@jax.custom_jvp
+@complex_primitive(np.exp)
 def exp(z: Array) -> Array:
     """e^z."""
-    return scale(cis(z.imag), jnp.exp(z.real))
+    return scale(_cis(z.imag), jnp.exp(z.real))
 
 
 @exp.defjvp
@@ -91,6 +106,7 @@ def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arra
 
 
 @jax.custom_jvp
+@complex_primitive(np.expm1)
 def expm1(z: Array) -> Array:
     """e^z - 1, accurate near zero."""
     x = z.real
@@ -145,7 +161,15 @@ def _argument(x: Array, y: Array) -> Array:
     return jnp.where(y < 0, -angle, angle)
 
 
+def _log1p_in_numpy(z: np.ndarray) -> np.ndarray:
+    """NumPy's own rounds 1 + z, which loses the real part of a small result."""
+    x, y = z.real, z.imag
+    size = np.where(abs(z) < 0.5, np.log1p(x * (2 + x) + y * y) / 2, np.log(abs(1 + z)))
+    return size + 1j * np.arctan2(y + 0, 1 + x)
+
+
 @jax.custom_jvp
+@complex_primitive(_log1p_in_numpy)
 def log1p(z: Array) -> Array:
     """The principal ln(1 + z), accurate near zero."""
     x, y = z.real, z.imag
@@ -159,6 +183,7 @@ def _log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
 
 
 @jax.custom_jvp
+@complex_primitive(lambda z: np.sqrt(z + 0))  # Adding 0 puts -0 on the upper side of the cut.
 def sqrt(z: Array) -> Array:
     """The principal square root."""
     x, y = z.real, z.imag

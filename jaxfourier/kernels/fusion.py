@@ -1,8 +1,8 @@
 """Control over how XLA cuts a computation into kernels on a CPU."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,21 @@ from ..core.devices import on_accelerator
 
 Values = TypeVar("Values")
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
+_FUSIBLE = frozenset(
+    """
+    abs add add_any and argmax argmin asinh atan atan2 bitcast_convert_type broadcast_in_dim ceil
+    clamp complex concatenate cond conj convert_element_type copy cos cosh custom_jvp_call
+    device_put digamma div dynamic_slice dynamic_update_slice eq erf erfc exp exp2 expm1 floor
+    gather ge gt imag integer_pow iota is_finite jit le lgamma log log1p logistic lt max min mul
+    ne neg not optimization_barrier or pad pow real reduce_and reduce_max reduce_min reduce_or
+    reduce_prod reduce_sum rem reshape rev round rsqrt scan select_n shift_left
+    shift_right_arithmetic sign sin sinh slice split sqrt square squeeze stack stop_gradient sub
+    tan tanh tile transpose unstack while xor jaxfourier_cis jaxfourier_exp jaxfourier_expm1
+    jaxfourier_log1p jaxfourier_reciprocal jaxfourier_sqrt
+    """.split()
+)
 
 
 def keep(values: Values) -> Values:
@@ -44,13 +59,40 @@ def one_kernel(function: Function) -> Function:
     """Compile a function, loops included, as one kernel.
 
     XLA otherwise schedules its dozens of tiny kernels on several threads, and waking them
-    takes longer than the work. It is only a request: older JAX cannot make it, and XLA
-    declines it for a function that holds an FFT, a large product or a callback.
+    takes longer than the work. It is only a request: XLA declines it for a function that holds
+    an FFT, a large product or a callback, and JAX before 0.11 needs `one_kernel_on_any_jax`.
     """
     tag = getattr(xla_metadata, "xla_metadata_call", None)
-    if tag is None or on_accelerator():
-        return function
-    return tag(function, xla_cpu_small_call="true", inlineable="false")
+    return function if tag is None or on_accelerator() else tag(function, **_ONE_KERNEL)
+
+
+def one_kernel_on_any_jax(function: Function) -> Function:
+    """`one_kernel`, for a function that is neither differentiated nor mapped.
+
+    Older JAX can only tag whichever operation makes a value, which those would change. And its
+    XLA fails on what the newer one declines, so the request is made for known primitives only.
+    """
+    if hasattr(xla_metadata, "xla_metadata_call") or on_accelerator():
+        return one_kernel(function)
+
+    def call(*arguments: object) -> object:
+        jitted = jax.jit(function)
+        results = jitted(*arguments)
+        if _FUSIBLE.issuperset(_primitives(jitted.trace(*arguments).jaxpr)):
+            return xla_metadata.set_xla_metadata(results, **_ONE_KERNEL)
+        return results
+
+    return cast(Function, call)
+
+
+def _primitives(node: object) -> Iterator[str]:
+    """Those in a jaxpr, or in a list of equations' parameters, at any depth."""
+    if isinstance(node, tuple | list):
+        for item in node:
+            yield from _primitives(item)
+    for equation in getattr(node, "eqns", ()):
+        yield equation.primitive.name
+        yield from _primitives(list(equation.params.values()))
 
 
 def largest(values: Array) -> Array:

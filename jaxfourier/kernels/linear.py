@@ -20,12 +20,12 @@ class Rule(NamedTuple):
     backward: Map
 
 
-_linear = Primitive("jaxfourier_linear")
+LINEAR_MAP = Primitive("jaxfourier_linear")
 
 
 def linear_map(rule: Rule, shape: tuple[int, ...], vector: Array, *point: Array) -> Array:
     """`rule.forward(vector, *point)`, of this shape. Reverse mode traces only `backward`."""
-    return _linear.bind(vector, *point, rule=rule, shape=tuple(shape))
+    return LINEAR_MAP.bind(vector, *point, rule=rule, shape=tuple(shape))
 
 
 def _apply(*arguments: Array, rule: Rule, shape: tuple[int, ...]) -> Array:
@@ -70,12 +70,12 @@ def _batch(arguments: Any, axes: Any, *, rule: Rule, shape: tuple[int, ...]) -> 
     return linear_map(batched, (size, *shape), vector, *arguments[1:]), 0
 
 
-_linear.def_impl(_apply)
-_linear.def_abstract_eval(_abstract)
-mlir.register_lowering(_linear, mlir.lower_fun(_apply, multiple_results=False))
-ad.primitive_jvps[_linear] = _jvp
-ad.primitive_transposes[_linear] = _transpose
-batching.primitive_batchers[_linear] = _batch
+LINEAR_MAP.def_impl(_apply)
+LINEAR_MAP.def_abstract_eval(_abstract)
+mlir.register_lowering(LINEAR_MAP, mlir.lower_fun(_apply, multiple_results=False))
+ad.primitive_jvps[LINEAR_MAP] = _jvp
+ad.primitive_transposes[LINEAR_MAP] = _transpose
+batching.primitive_batchers[LINEAR_MAP] = _batch
 
 
 def _times(step: Array, slope: Array) -> Array:

@@ -15,7 +15,7 @@ from jax import Array, lax
 from ..kernels.elementary import precision
 from ..kernels.fusion import total
 from ..models.base import Model, is_built_in
-from ..runtime.dispatch import traced
+from ..runtime.dispatch import staged
 from ..runtime.layout import Layout
 
 # A formula may be 0 / 0 at u = 0 and u = -i, so it is also read this far beside them.
@@ -141,10 +141,10 @@ class CheckedModel(eqx.Module):
 
 def checks_now(model: Model, t: float) -> Checks:
     """`check_formula` for a concrete model, in NumPy."""
-    return jax.device_get(_traced_checks(model, t))
+    return jax.device_get(_staged_checks(model, t))
 
 
-_traced_checks = traced(check_formula)
+_staged_checks = staged(check_formula)
 
 
 def checked(model: Model, t: float) -> Any:

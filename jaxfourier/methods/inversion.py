@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap, sequential_vmap
 
-from ..kernels.fusion import one_kernel
+from ..kernels.fusion import one_kernel_on_any_jax
 from .columns import MIXTURE
 from .schedule import per_strike, summed
 from .smile import Blocks, Smile, Smiles, Span, Task
@@ -28,7 +28,7 @@ def scheme_of(task: Task) -> Any:
 
 def fused(task: Task, function: Callable[..., Any]) -> Callable[..., Any]:
     """The function as one kernel, if the method is one that gains by it."""
-    return one_kernel(function) if scheme_of(task)._in_one_kernel else function
+    return one_kernel_on_any_jax(function) if scheme_of(task)._in_one_kernel else function
 
 
 def solve(task: Task, blocks: Blocks, smiles: Smiles, into: Array | None = None) -> Array:

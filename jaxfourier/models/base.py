@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..core.floats import StrongFloat
 from ..core.record import Record
 from ..core.validation import FINITE, Domain, Numbers, as_floats, is_traced, unknown_name
 from ..kernels.analytic import analytic_interval
@@ -67,6 +68,13 @@ class Model(Record):
     costly: ClassVar[bool] = False
     """Whether `Auto` should call `log_cf` at few frequencies, and interpolate between them."""
 
+    frozen_formula: ClassVar[bool] = False
+    """Set it to promise that the methods compute the same for as long as the process runs.
+
+    Each direct call then skips a check of a few milliseconds. After an edit, or a change to a
+    global that they read, prices are those of the old formula.
+    """
+
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         declared = set(vars(cls))
@@ -82,17 +90,23 @@ class Model(Record):
             _refuse_unknown_keywords(cls, kwargs)
         return super().__new__(cls)
 
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        return float(value) if type(value) is StrongFloat else value
+
     def __check_init__(self) -> None:
         fields, is_plain = vars(self), True
         for name, declared in parameters(type(self)).items():
             value = fields[name]
-            if type(value) is float:
+            if isinstance(value, float):
+                fields[name] = StrongFloat(value)
                 is_plain &= declared.domain.minimum < value < declared.domain.maximum
                 continue
             is_plain = False
             # An undeclared field may hold other models, or any pytree of numbers.
             if declared != Parameter() or type(value) is int or hasattr(value, "__array__"):
-                fields[name] = as_floats(name, value)
+                value = as_floats(name, value)
+                fields[name] = StrongFloat(value) if type(value) is float else value
         if not is_plain or type(self).constraints is not Model.constraints:
             _check_own_fields(self)
 
@@ -133,6 +147,17 @@ class Model(Record):
         """
         return None
 
+    def _behaviour(self, probe: Array) -> object:
+        """What `runtime.fingerprint` compares: all that this class says for itself."""
+        kind, u, t = type(self), lax.complex(probe, probe[::-1]), probe[0]
+        questions = {"log_cf_with_error": (u, t, probe), "moment_range": (t,), "rebound": (u, t)}
+        answers = [
+            getattr(kind, name)(self, *arguments)
+            for name, arguments in {"log_cf": (u, t), "constraints": (), **questions}.items()
+            if getattr(kind, name) is not getattr(Model, name)
+        ]
+        return kind.costly, answers
+
 
 class LevyModel(Model):
     """Base class of Levy models. Write `exponent`; the martingale drift is added to it."""
@@ -160,7 +185,9 @@ def _refuse_unknown_keywords(kind: type[Model], keywords: dict[str, Any]) -> Non
 
 def parts(model: Model) -> list[Model]:
     """The model and every model nested in it."""
-    fields = [x for name in parameters(type(model)) if type(x := vars(model)[name]) is not float]
+    fields = [
+        x for name in parameters(type(model)) if not isinstance(x := vars(model)[name], float)
+    ]
     if not fields:
         return [model]
     nodes = jax.tree.leaves(fields, is_leaf=lambda node: isinstance(node, Model))
@@ -178,7 +205,7 @@ def _check_own_fields(model: Model) -> None:
     kind, fields, scalars = type(model), vars(model), {}
     for name, declared in parameters(kind).items():
         value = fields[name]
-        if type(value) is float or getattr(value, "ndim", None) == declared.ndim:
+        if isinstance(value, float) or getattr(value, "ndim", None) == declared.ndim:
             declared.domain.check(f"{kind.__name__} {name}", value)
             scalars[name] = value
     if len(scalars) < len(parameters(kind)):
@@ -194,7 +221,7 @@ def check(model: Model) -> None:
     for part in parts(model):
         _check_own_fields(part)
         for name, declared in parameters(type(part)).items():
-            if type(value := vars(part)[name]) is not float:
+            if not isinstance(value := vars(part)[name], float):
                 for leaf in filter(is_number, jax.tree.leaves(value)):
                     declared.domain.check(f"{type(part).__name__} {name}", leaf)
         for rule, slack in type(part).constraints(part).items():

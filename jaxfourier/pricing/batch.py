@@ -1,11 +1,13 @@
 """Many parameter sets at once: in chunks, on every core, or across a mesh of devices."""
 
 import contextlib
+import functools
 import math
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 from jax import Array, lax
@@ -20,14 +22,15 @@ from ..methods.base import Method
 from ..models.base import Model
 from ..runtime.dispatch import (
     as_working_floats,
-    in_parallel,
     on_host,
     to_device,
     traced,
 )
 from ..runtime.layout import Layout
 from ..runtime.padding import aligned_zeros
+from ..runtime.progress import hidden, stage
 from ..runtime.sharding import across, fill_batch, mesh_of
+from ..runtime.threads import in_parallel
 from .diagnosis import raise_for_bad_input, refuse_batches
 from .engines import checked_method, engine_for
 from .price import trusted_prices
@@ -65,12 +68,12 @@ def price_batch(
 
     arguments = (models, market, contract, method)
     if (mesh := mesh or mesh_of(models)) is not None:
-        prices = across(mesh, _mapped, models, count, (market, contract, method))
+        prices = across(mesh, _mapped, _Batch.of(models), count, (market, contract, method))
     elif direct := on_host(*arguments):
         with _reporter(progress, count) as report:
             prices = _in_chunks(shape, report, *direct)
     else:
-        prices = _mapped(fill_batch(as_working_floats(models), count), *arguments[1:])
+        prices = _mapped(fill_batch(as_working_floats(_Batch.of(models)), count), *arguments[1:])
     if not is_traced(prices):
         _warn_of_gaps(prices, *arguments)
     return prices
@@ -90,19 +93,23 @@ def _chunk_size(prices_each: int) -> int:
     return max(1, min(budget // max(prices_each, 64), _MOST_MODELS))
 
 
-def _one_of(models: Model) -> tuple[Layout, list[Any]]:
-    """The layout of a single model, and the batch's leaves."""
-    layout, leaves = Layout.split(models)
-    return layout._replace(shapes=tuple(shape[1:] for shape in layout.shapes)), leaves
+class _Batch(eqx.Module):
+    """Models as the layout of one, and leaves with a batch axis."""
+
+    layout: Layout = eqx.field(static=True)
+    leaves: list[Array]
+
+    @classmethod
+    def of(cls, models: Model) -> "_Batch":
+        return cls(*Layout.split(models, batch_axes=1))
 
 
 @traced
-def _mapped(models: Model, market: Market, contract: Contract, method: Method) -> Array:
-    layout, leaves = _one_of(models)
+def _mapped(models: _Batch, market: Market, contract: Contract, method: Method) -> Array:
     size = _chunk_size(math.prod(result_shape(market, contract))) if on_accelerator() else None
     return lax.map(
-        lambda one: trusted_prices(layout.join(one), market, contract, method),
-        leaves,
+        lambda one: trusted_prices(models.layout.join(one), market, contract, method),
+        models.leaves,
         batch_size=size,
     )
 
@@ -116,7 +123,7 @@ def _in_chunks(
     method: Method,
 ) -> Array:
     count, size = shape[0], _chunk_size(math.prod(shape[1:]))
-    layout, leaves = _one_of(fill_batch(models, count))
+    layout, leaves = Layout.split(fill_batch(models, count), batch_axes=1)
     refuse_batches(layout.join([leaf[0] for leaf in leaves]))
     result = aligned_zeros(shape)
     run = engine_for(market, contract).prepare_batch(layout, market, contract, method)
@@ -130,7 +137,7 @@ def _in_chunks(
         result[start:stop] = prices if accurate.all() else withhold(accurate != 0, prices)
         return stop
 
-    for done in in_parallel(fill, range(0, count, size)):
+    for done in (map if count <= size else in_parallel)(fill, range(0, count, size)):
         report(done)
     return jax.device_put(result)
 
@@ -140,14 +147,16 @@ def _reporter(
     progress: bool | Callable[[int, int], None], total: int
 ) -> Iterator[Callable[[int], None]]:
     if callable(progress):
-        yield lambda done: progress(done, total)
+        with hidden():
+            yield lambda done: progress(done, total)
     elif not progress:
-        yield lambda done: None
+        with stage("pricing model", total) as shown:
+            yield functools.partial(setattr, shown, "done")
     else:
         from rich.console import Console
         from rich.progress import Progress
 
-        with Progress(console=Console(stderr=True)) as bar:
+        with hidden(), Progress(console=Console(stderr=True)) as bar:
             task = bar.add_task("Pricing", total=total)
             yield lambda done: bar.update(task, completed=done)
 

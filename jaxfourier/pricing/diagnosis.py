@@ -12,7 +12,7 @@ from ..methods.auto import scan
 from ..methods.base import Method
 from ..methods.checks import Checks, checks_now
 from ..models.base import Model, check, is_built_in, parameters, parts
-from ..runtime.dispatch import as_working_floats, traced
+from ..runtime.dispatch import as_working_floats, staged
 from .results import Valuation
 
 _ROLES = (
@@ -97,7 +97,7 @@ def _fault_in_formula(checks: Checks) -> str | None:
     return None
 
 
-@traced
+@staged
 def _scan(model: Model, t: Array) -> scan.Scan:
     return scan.scan(lambda u: jnp.asarray(model.log_cf(lax.complex(u, 0 * u - 0.5), t), complex))
 

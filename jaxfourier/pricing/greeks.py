@@ -60,7 +60,7 @@ def greeks(
     else:
         fields = _traced_greeks(*arguments)
     if has_gaps(fields[0]):
-        report_trouble(*arguments, stacklevel=3)
+        report_trouble(None, *arguments, stacklevel=3)
     if contract._computation in STEPPED and (unsure := _unsure_gammas(fields[0], fields[2])):
         reason = _NEAR_EDGE if precision().bits == 64 else _IN_FLOAT32
         warnings.warn(

@@ -10,6 +10,7 @@ from jax import Array
 
 from ..contracts import Contract, Density, VarianceSwap
 from ..core.arrays import constant
+from ..core.settings import usual_settings
 from ..core.validation import AccuracyWarning, Numbers, is_traced
 from ..kernels.elementary import precision
 from ..market import Market
@@ -50,19 +51,24 @@ def _with_error(
     )
 
 
+_value = traced(_traced_value)
 _traced_with_error = traced(functools.partial(_with_error, _traced_value))
 
 
 def report_trouble(
-    model: Model, market: Market, contract: Contract, method: Method | None, stacklevel: int
-) -> Array:
-    """Raise or warn about a direct call that missed its tolerance, and return the best prices."""
+    valuation: Valuation | None,
+    model: Model,
+    market: Market,
+    contract: Contract,
+    method: Method | None,
+    stacklevel: int,
+) -> None:
+    """Raise or warn about a direct call that missed its tolerance."""
     arguments = to_host((model, market, contract, checked_method(model, market, contract, method)))
     raise_for_bad_input(*arguments)
-    valuation = value_now(*arguments) or jax.device_get(traced(_traced_value)(*arguments))
+    valuation = jax.device_get(valuation or value_now(*arguments) or _value(*arguments))
     if not valuation.accurate.all():
         warnings.warn(describe_misses(valuation, *arguments), AccuracyWarning, stacklevel)
-    return to_device(valuation.price)
 
 
 def has_gaps(prices: Array) -> bool:
@@ -72,13 +78,18 @@ def has_gaps(prices: Array) -> bool:
 
 def _price(model: Model, market: Market, contract: Contract, method: Method | None) -> Array:
     if (rows := rows_now((model, market, contract, method))) is not None:
-        if np.count_nonzero(rows[2]) == rows[2].size:
-            return to_device(rows[0])
-    else:
-        method = checked_method(model, market, contract, method)
-        if not has_gaps(prices := trusted_prices(model, market, contract, method)):
-            return prices
-    return report_trouble(model, market, contract, method, stacklevel=4)
+        if np.count_nonzero(rows[2]) < rows[2].size:
+            valuation = Valuation(rows[0], rows[1], rows[2] != 0)
+            report_trouble(valuation, model, market, contract, method, stacklevel=4)
+        return to_device(rows[0])
+    arguments = model, market, contract, checked_method(model, market, contract, method)
+    valuation = _value(*arguments)
+    if is_traced(valuation.price):
+        with usual_settings():
+            return withhold(valuation.accurate, valuation.price)
+    if not valuation.accurate.all():
+        report_trouble(valuation, *arguments, stacklevel=4)
+    return valuation.price
 
 
 def price(model: Model, market: Market, contract: Contract, method: Method | None = None) -> Array:

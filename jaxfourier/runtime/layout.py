@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .closures import free_values
+from ..core.floats import StrongFloat
+from .fingerprint import fingerprint
+
+Tree = TypeVar("Tree")
 
 _NUMBERS = (float, int, np.ndarray, np.generic, jax.Array)
 
@@ -24,18 +27,16 @@ class Layout(NamedTuple):
     structure: Any
     shapes: tuple[tuple[int, ...], ...]
     constants: tuple[tuple[int, Any], ...] = ()  # Leaves that are not numbers, by position.
-    free_values: Hashable = None  # What a user's classes and functions read from outside.
+    fingerprint: Hashable = None  # Of what users' formulas in it compute.
 
     @classmethod
-    def split(cls, tree: Any) -> tuple["Layout", list[Any]]:
-        """The layout and the numeric leaves."""
-        leaves, structure = jax.tree_util.tree_flatten(tree)
-        if set(map(type, leaves)) == {float}:
-            return cls(structure, ((),) * len(leaves), (), free_values(structure, ())), leaves
-        numbers = [leaf for leaf in leaves if is_number(leaf)]
-        constants = tuple((at, leaf) for at, leaf in enumerate(leaves) if not is_number(leaf))
-        shapes = tuple(map(np.shape, numbers))
-        return cls(structure, shapes, constants, free_values(structure, constants)), numbers
+    def split(cls, tree: Any, batch_axes: int = 0) -> tuple["Layout", list[Any]]:
+        """The layout and the numeric leaves. For a batch, the layout is that of one member."""
+        layout, numbers = _split(tree)
+        if batch_axes:
+            layout = layout._replace(shapes=tuple(x[batch_axes:] for x in layout.shapes))
+        found = fingerprint(layout.structure, layout.shapes, layout.join)
+        return layout if found is None else layout._replace(fingerprint=found), numbers
 
     @classmethod
     def of(cls, tree: Any) -> "Layout":
@@ -66,7 +67,21 @@ class Layout(NamedTuple):
     def build(self, vector: Any) -> Any:
         """The pytree with these numbers, unchecked."""
         on_host = isinstance(vector, np.ndarray)
-        return self.join([float(x) if on_host and not x.ndim else x for x in self.cut(vector)])
+        return self.join(
+            [StrongFloat(x) if on_host and not x.ndim else x for x in self.cut(vector)]
+        )
+
+
+def _split(tree: Any) -> tuple[Layout, list[Any]]:
+    leaves, structure = jax.tree_util.tree_flatten(tree)
+    numbers = [leaf for leaf in leaves if is_number(leaf)]
+    constants = tuple((at, leaf) for at, leaf in enumerate(leaves) if not is_number(leaf))
+    return Layout(structure, tuple(getattr(x, "shape", ()) for x in numbers), constants), numbers
+
+
+def with_numbers(tree: Tree, vector: np.ndarray) -> Tree:
+    """A pytree like this one with other numbers, unchecked."""
+    return _split(tree)[0].build(vector)
 
 
 def ravel(leaves: Sequence[Any]) -> jax.Array:

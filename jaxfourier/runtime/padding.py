@@ -16,8 +16,8 @@ import numpy as np
 from jax import Array, lax
 
 from ..core.devices import on_accelerator
-from .dispatch import in_parallel, working_dtype
-from .program import Program
+from ..core.settings import working_dtype
+from .program import LARGE, Program
 
 _per_thread = threading.local()
 
@@ -51,10 +51,11 @@ class Parcel:
     def __init__(self, *shapes: tuple[int, ...]) -> None:
         self._shapes = shapes
         self._starts = list(itertools.accumulate(map(math.prod, shapes), initial=0))
+        self.size = self._starts[-1]
 
     def pack(self, *parts: Any) -> np.ndarray:
         """Each part is flat, and may be shorter than its room. See `scratch` for the rest."""
-        numbers = scratch(self._starts[-1])
+        numbers = scratch(self.size)
         for start, part in zip(self._starts, parts, strict=False):
             if size := len(part):
                 numbers[start : start + size] = part
@@ -121,7 +122,7 @@ def elementwise(function: Callable[..., Array]) -> Callable[..., np.ndarray]:
 
         return lax.fori_loop(0, used[0].astype(int), fill, jnp.zeros((blocks, width))).ravel()
 
-    program = Program(in_blocks)
+    program = Program(in_blocks, is_steady=True)
 
     def call(*arguments: Any) -> np.ndarray:
         arrays = np.broadcast_arrays(*arguments)
@@ -129,12 +130,14 @@ def elementwise(function: Callable[..., Array]) -> Callable[..., np.ndarray]:
         blocks, width = (16, 8192) if on_accelerator() else (32, 256)
         parcel = Parcel((1,), *[(blocks * width,)] * len(flat))
 
-        def run(start: int) -> np.ndarray:
+        executable = program.bind((len(flat), blocks, width), parcel.size)
+
+        def solve(run: Callable[[np.ndarray], np.ndarray], start: int) -> np.ndarray:
             parts = [array[start : start + blocks * width] for array in flat]
             numbers = parcel.pack([-(-len(parts[0]) // width)], *parts)
-            return program((len(flat), blocks, width), numbers)[: len(parts[0])]
+            return run(numbers)[: len(parts[0])]
 
-        found = in_parallel(run, range(0, len(flat[0]), blocks * width))
+        found = executable.map(solve, range(0, len(flat[0]), blocks * width), len(flat[0]) >= LARGE)
         return np.concatenate([np.zeros(0), *found]).reshape(arrays[0].shape)
 
     return call

@@ -1,125 +1,171 @@
-"""A function of one vector of floats, compiled once and remembered between processes."""
+"""A function of one vector of floats: interpreted at first, and compiled once that pays.
+
+Tracing takes a tenth as long as compiling, and the interpreter runs 3 to 100 times as slowly as
+compiled code. So a few small calls are interpreted, and a large one or a loop is compiled.
+"""
 
 import contextlib
 import functools
-import sys
-import threading
+import math
+import os
 import time
-from collections.abc import Callable, Hashable, Iterator
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Generic, TypeVar
 
 import jax
 import numpy as np
 from jax import Array
 
-from ..core.devices import CORES, on_accelerator
-from . import keys, mappings, store
-from .dispatch import working_dtype
-from .shortcuts import inline_cpu
+from ..core import patches
+from ..core.devices import on_accelerator
+from ..core.settings import working_dtype
+from . import compiler, mappings, progress
+from .build import Build, Usage
+from .interpreter import Machine, Unsupported
+from .threads import in_parallel
 
-# XLA holds back the widest vectors by default. They halve the time of our polynomials.
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
-# The class was replaced by this function between the oldest JAX that is supported and the newest.
-_sharding_on = (
-    getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
-)
-_PATIENCE = 1.5  # Seconds of compiling that need no explanation.
+Static = TypeVar("Static", bound=Hashable)
+Output = TypeVar("Output")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
-_MAIN_THREAD = threading.main_thread().ident
-_compiling = threading.RLock()
-_has_explained = threading.Event()
-_from_jax_cache = threading.Event()
+LARGE = 400
+"""A call with this many results is compiled at once: whoever makes one is likely to time it."""
+MOST_INTERPRETED = 24
+"""Calls of one program, or runs in one call. More are a loop, which will probably go on."""
+_COMPILING = 3e-3  # Seconds to compile one operation of a listing, roughly.
+_BRIEF = 5e-3  # Seconds. Handing a shorter run to another thread would be noticed.
+_NOTABLE = 0.1  # Seconds of interpreting that are worth a write to the store.
+_MOST_VERSIONS = 256  # Of one program, in memory.
+_MODES = ("auto", "always", "never")
 
 
-class Program:
-    """Wraps `function(static, numbers) -> array or tuple`, where `static` is hashable.
+def compile_mode() -> str:
+    """What JAXFOURIER_COMPILE asks for."""
+    mode = os.environ.get("JAXFOURIER_COMPILE") or "auto"
+    if mode not in _MODES:
+        raise ValueError(
+            f"JAXFOURIER_COMPILE = {mode!r} is not valid: it must be auto, always or never"
+        )
+    return mode
+
+
+class Program(Generic[Static, Output]):
+    """Wraps `function(static, numbers)`, whose result is an array or a pytree of them.
 
     Everything travels in one vector, since each array handed to compiled code costs
-    microseconds, and its length may depend on `static` alone.
+    microseconds. `is_steady` says that a run is never very much longer than the one before.
     """
 
-    def __init__(self, function: Callable[[Any, Array], Any]) -> None:
-        self._function = function
-        self._ready: dict[Hashable, Any] = {}
-        mappings.holds_programs(self._ready.clear)
+    def __init__(
+        self, function: Callable[[Static, Array], Output], is_steady: bool = False
+    ) -> None:
+        def version(static: Static, size: int, dtype: type, _: object) -> Executable[Output]:
+            like = jax.ShapeDtypeStruct((size,), dtype)
+            return Executable(functools.partial(Build, function, static, like), is_steady)
 
-    def bind(self, static: Hashable, size: int) -> Callable[[np.ndarray], Any]:
-        """The function that runs it on `size` numbers, and waits for the result."""
-        key = (static, working_dtype(), jax.config.jax_default_device)
-        if (compiled := self._ready.get(key)) is None:
-            with _compiling:
-                if (compiled := self._ready.get(key)) is None:
-                    mappings.make_room()
-                    like = jax.ShapeDtypeStruct((size,), working_dtype())
-                    compiled = self._ready[key] = self._load_or_compile(static, like)
-        return functools.partial(_run, compiled)
+        self._versions = functools.lru_cache(_MOST_VERSIONS)(version)
+        mappings.holds_programs(self._versions.cache_clear)
 
-    def __call__(self, static: Hashable, numbers: np.ndarray) -> Any:
-        """Run it, and wait for the result."""
-        return self.bind(static, len(numbers))(numbers)
-
-    def _load_or_compile(self, static: Hashable, like: jax.ShapeDtypeStruct) -> Any:
-        (device,) = jax.device_put(0.0).devices()
-        # A user's formula may hold callbacks or arrays, which belong to JAX's own device.
-        if device.platform == "cpu" and keys.is_ours(static) and (inline := inline_cpu()):
-            device = inline
-            like = jax.ShapeDtypeStruct(like.shape, like.dtype, sharding=_sharding_on(device))
-        name = f"{self._function.__module__}.{self._function.__qualname__}"
-        description = (static, like.shape, like.dtype.name, on_accelerator())
-        key = keys.by_source(name, description, device)
-        if key is not None and (compiled := store.load(key, device)) is not None:
-            return compiled
-        with _explaining_the_wait():
-            traced = jax.jit(lambda numbers: self._function(static, numbers)).trace(like)
-            lowered = traced.lower()
-            if key is None:
-                with contextlib.suppress(Exception):  # Without a key, nothing is stored.
-                    key = keys.by_text(traced.jaxpr, lowered, device)
-                if key is not None and (compiled := store.load(key, device)) is not None:
-                    return compiled
-            _from_jax_cache.clear()
-            compiled = lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
-        # XLA writes out a program that it has itself loaded without that program's code.
-        if key is not None and not _from_jax_cache.is_set():
-            store.save(key, compiled)
-        return compiled
+    def bind(self, static: Static, size: int) -> "Executable[Output]":
+        """The version for this static argument and `size` numbers, under JAX's present settings."""
+        return self._versions(static, size, working_dtype(), jax.config.jax_default_device)
 
 
-def _run(compiled: Any, numbers: np.ndarray) -> Any:
-    results = compiled(numbers)
-    if type(results) is tuple:
-        return tuple(map(np.asarray, results))
-    if not results.is_ready() and CORES > 1 and threading.get_ident() == _MAIN_THREAD:
-        # A sleeping thread takes as long to wake as a smile takes to price, so poll.
-        deadline = time.perf_counter() + 1e-3
-        while not results.is_ready() and time.perf_counter() < deadline:
-            pass
-    return np.asarray(results)
+class _Overdue(Exception):
+    """Interpreting has taken so long that compiling would have been quicker."""
 
 
-def _note_cache_hit(event: str, **_: Any) -> None:
-    if event == "/jax/compilation_cache/cache_hits":
-        _from_jax_cache.set()
+class Executable(Generic[Output]):
+    """One version of a program, which chooses how each call runs. Results are in NumPy."""
 
+    def __init__(self, new_build: Callable[[], Build], is_steady: bool) -> None:
+        self._new_build, self._is_steady = new_build, is_steady
+        self._start_afresh()
 
-jax.monitoring.register_event_listener(_note_cache_hit)
+    def _start_afresh(self) -> None:
+        self._build = self._new_build()
+        self._machine: Machine | None = None
+        self._calls, self._usage = 0, Usage()  # The first counts this process alone.
+        self._is_compiled = self._is_unsupported = self._was_brief = False
 
+    def __call__(self, pack: Callable[[], np.ndarray], is_large: bool = False) -> Output:
+        """One run, on the numbers that `pack` makes in the thread that will use them."""
+        if self._was_brief and not self._build.is_patched and compile_mode() != "never":
+            return self._run_compiled(pack())
+        return self.map(lambda run, _: run(pack()), [None], is_large)[0]
 
-@contextlib.contextmanager
-def _explaining_the_wait() -> Iterator[None]:
-    def explain() -> None:
-        with contextlib.suppress(AttributeError, OSError, ValueError):
-            if sys.stderr.isatty() and not _has_explained.is_set():
-                _has_explained.set()
-                later = "Later runs reuse it" if store.folder() else "It is not being stored"
-                message = f"jaxfourier is compiling for a few seconds. {later}."
-                # From the margin, in case a progress bar holds the line.
-                print(f"\r{message:79}", file=sys.stderr, flush=True)
+    def map(
+        self,
+        work: Callable[[Callable[[np.ndarray], Output], Job], Result],
+        jobs: Sequence[Job],
+        is_large: bool = False,
+        is_new_call: bool = True,
+    ) -> list[Result]:
+        """`work(run, job)` for each job, where `run` takes the numbers. Compiled, on all cores."""
+        if self._build.is_patched and not patches.is_patched():
+            self._start_afresh()
+        self._calls += is_new_call
+        results: list[Result] = []
+        with progress.stage("computing", len(jobs)) as stage:
+            if self._is_interpreted(is_large or len(jobs) > MOST_INTERPRETED, is_new_call):
+                with self._interpreting(is_new_call) as run:
+                    for job in jobs:
+                        results.append(work(run, job))
+                        stage.done += 1
+            if rest := jobs[len(results) :]:
+                self._build.compiled()
+                self._is_compiled = True
+                each = map if self._was_brief and len(rest) == 1 else in_parallel
+                for result in each(functools.partial(work, self._run_compiled), rest):
+                    results.append(result)
+                    stage.done += 1
+        return results
 
-    timer = threading.Timer(_PATIENCE, explain)
-    timer.daemon = True
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
+    def _is_interpreted(self, is_large: bool, is_new_call: bool) -> bool:
+        if (mode := compile_mode()) != "auto" or self._is_unsupported:
+            return mode == "never" and not self._is_unsupported
+        if self._is_compiled or is_large or self._calls > MOST_INTERPRETED or on_accelerator():
+            return False
+        if self._machine is None:
+            if self._build.stored() is not None:
+                return False
+            self._usage = self._build.past_usage()
+        has_paid = self._usage.calls > 1 and self._usage.seconds > self._compile_time()
+        return not (is_new_call and has_paid)
+
+    def _compile_time(self) -> float:
+        return _COMPILING * self._build.transcript().size
+
+    @contextlib.contextmanager
+    def _interpreting(self, is_new_call: bool) -> Iterator[Callable[[np.ndarray], Output]]:
+        """Gives the function that runs it. The block ends early if the rest is to be compiled."""
+        listing, structure, _ = self._build.transcript()
+        machine = self._machine = self._machine or Machine(listing)
+        began = time.thread_time()
+        allowed = math.inf if compile_mode() == "never" else self._compile_time()
+
+        def on_each_turn() -> None:
+            progress.tick()
+            if time.thread_time() - began > allowed:
+                raise _Overdue
+
+        def run(numbers: np.ndarray) -> Output:
+            results = machine.run(numbers.copy(), on_each_turn=on_each_turn)
+            return jax.tree.unflatten(structure, map(np.asarray, results))
+
+        try:
+            with contextlib.suppress(_Overdue):
+                yield run
+        except Unsupported:
+            self._is_unsupported = True
+        seconds = time.thread_time() - began
+        self._usage = Usage(self._usage.calls + is_new_call, self._usage.seconds + seconds)
+        if seconds > _NOTABLE:
+            self._build.note_usage(self._usage)
+
+    def _run_compiled(self, numbers: np.ndarray) -> Output:
+        began = time.perf_counter()
+        results = compiler.run(self._build.compiled(), numbers)
+        self._was_brief = self._is_steady and time.perf_counter() < began + _BRIEF
+        return results

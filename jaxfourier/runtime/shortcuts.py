@@ -1,6 +1,6 @@
-"""Two ways round JAX's overhead on a CPU, which together halve a small direct call.
+"""Ways round JAX's overhead on a CPU, which together halve a small direct call.
 
-Both use jaxlib's bindings, which JAX does not promise to keep. So each is tried once, and
+They use bindings that JAX does not promise to keep. So each is tried once, and
 gives way to the ordinary route, with the same results, if it does not behave.
 """
 
@@ -10,8 +10,27 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.extend.core
 import numpy as np
 from jax import Array
+
+
+def is_tracing() -> bool:
+    """Whether a transformation is recording what is computed now."""
+    return _tracing_test()()
+
+
+@functools.cache
+def _tracing_test() -> Callable[[], bool]:
+    with contextlib.suppress(Exception):
+        # It moved between the oldest JAX that is supported and the newest.
+        home = jax.extend.core if hasattr(jax.extend.core, "get_opaque_trace_state") else jax.core
+        state = home.get_opaque_trace_state
+        with jax.core.eval_context():
+            untraced = state(None)
+            if state(None) == untraced:
+                return lambda: state(None) != untraced
+    return lambda: isinstance(jax.device_put(0.0), jax.core.Tracer)
 
 
 @functools.cache

@@ -14,8 +14,8 @@ from scipy import optimize
 
 import jaxfourier as jf
 from jaxfourier.calibration import objective, programs
+from jaxfourier.core.settings import enable_x64
 from jaxfourier.methods.smile import Blocks
-from jaxfourier.runtime.dispatch import enable_x64
 from jaxfourier.runtime.layout import Layout
 
 MARKET = jf.Market(100.0, 0.03, 0.01)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import jaxfourier as jf
-from jaxfourier.runtime.dispatch import enable_x64
+from jaxfourier.core.settings import enable_x64
 
+from ..runtime.support import nothing_compiled
 from ..runtime.test_accelerators import cuda_program
-from ..runtime.test_compiles import nothing_compiled
 from .support import BLACK, FELLER, HESTON, KOU, MARKET, RATE, SPOT, STRIKES, YIELD, price
 
 CONTRACTS = {

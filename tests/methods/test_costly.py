@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import jaxfourier as jf
+from jaxfourier.core.settings import enable_x64
 from jaxfourier.kernels import fractional
 from jaxfourier.kernels.lanes import rough_inverse
 from jaxfourier.methods.columns import product_rule
 from jaxfourier.models.fractional_riccati import NODE_COUNTS
-from jaxfourier.runtime.dispatch import enable_x64
 
 from .. import reference
 from ..cases import HESTON, MARKET, black_scholes, scale

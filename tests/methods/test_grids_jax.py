@@ -9,7 +9,7 @@ import pytest
 
 import jaxfourier as jf
 from benchmarks.paper.published import BATES, BSM, VG3
-from jaxfourier.runtime.dispatch import enable_x64
+from jaxfourier.core.settings import enable_x64
 from jaxfourier.study.variants import VARIANTS
 
 from ..cases import HESTON, MARKET, altered, black_scholes

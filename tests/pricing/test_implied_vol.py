@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import jaxfourier as jf
+from jaxfourier.core.settings import enable_x64
 from jaxfourier.pricing.black import black_price, black_vega
 from jaxfourier.pricing.black_inverse import black_total_vol, log_ratio
-from jaxfourier.runtime.dispatch import enable_x64
 
 EPS = np.finfo(float).eps
 COUNT = 600  # One shape for most tests, so one compilation.

@@ -9,7 +9,7 @@ import pytest
 import jaxfourier as jf
 from benchmarks.batch import HARD, random_models
 from benchmarks.counts import count
-from jaxfourier.runtime.dispatch import enable_x64
+from jaxfourier.core.settings import enable_x64
 
 from ..cases import HESTON, MARKET, NAMES, black_scholes, rows_of, scale, unpack
 

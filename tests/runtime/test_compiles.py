@@ -1,33 +1,27 @@
 """A direct call compiles once, whatever the shapes, sides, rates and tolerances that follow."""
 
-import contextlib
-import io
+import gc
 import sys
 import threading
+import tracemalloc
 from pathlib import Path
 
+import equinox as eqx
 import jax
 import numpy as np
+import optax
 import pytest
 from scipy.stats import norm
 
 import jaxfourier as jf
-from jaxfourier.runtime import mappings, program, shortcuts
+from jaxfourier.runtime import mappings, shortcuts
 from jaxfourier.runtime.dispatch import to_device
 
 from ..cases import MARKET, black_scholes
+from .support import counting, nothing_compiled
 
 MODEL, RNG = jf.BlackScholes(0.2), np.random.default_rng(0)
 CURVE = jf.Market(100.0, jf.Curve([0.5, 2.0], [0.02, 0.03]), jf.Curve([1.0], [0.01]))
-EVENTS = []
-jax.monitoring.register_event_duration_secs_listener(lambda event, _, **__: EVENTS.append(event))
-
-
-@contextlib.contextmanager
-def nothing_compiled():
-    EVENTS.clear()
-    yield
-    assert [event for event in EVENTS if "/compile/" in event] == []
 
 
 def chain(count):
@@ -80,6 +74,7 @@ def check(market, contract, rate):
     assert np.isfinite(market.forward(contract.maturity)).all()
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_every_verb_on_every_shape():
     first, *others = cases()
     check(*first)
@@ -88,6 +83,7 @@ def test_every_verb_on_every_shape():
             check(*case)
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_calibration_from_one_quote_to_a_full_chain():
     def fit(count, market):
         quotes = jf.Quotes(*chain(count), implied_vol=0.25, market=market)
@@ -104,6 +100,7 @@ def test_the_count_sees_a_compile():
         jax.jit(lambda x: x + 1)(np.ones(7))
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_threads_do_not_share_their_input():
     strikes, found = np.linspace(80, 120, 500), {}
 
@@ -134,22 +131,60 @@ def test_results_are_ordinary_arrays_with_or_without_the_shortcut(monkeypatch):
     np.testing.assert_array_equal(quick + 1, values + 1)
 
 
-@pytest.mark.parametrize(("is_terminal", "lines"), [(True, 1), (False, 0)])
-def test_a_long_compile_says_so_once_on_a_terminal(is_terminal, lines, monkeypatch):
-    stream = io.StringIO()
-    stream.isatty = lambda: is_terminal
-    monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(program, "_has_explained", threading.Event())
-    with program._explaining_the_wait():
-        pass
-    assert not stream.getvalue()
-    monkeypatch.setattr(program, "_PATIENCE", 0)
-    for _ in range(2):
-        with program._explaining_the_wait():
-            for timer in threading.enumerate():
-                if isinstance(timer, threading.Timer):
-                    timer.join()
-    assert stream.getvalue().count("is compiling") == lines
+def test_a_direct_call_is_told_from_a_traced_one_without_jax_s_trace_state(monkeypatch):
+    for home in (jax.core, jax.extend.core):
+        monkeypatch.setattr(home, "get_opaque_trace_state", None, raising=False)
+    is_tracing, inside = shortcuts._tracing_test.__wrapped__(), []
+    jax.make_jaxpr(lambda: inside.append(is_tracing()))()
+    assert [is_tracing(), *inside] == [False, True]
+
+
+@pytest.mark.parametrize("verb", [jf.price, jf.price_with_error, jf.greeks])
+def test_a_small_result_keeps_no_padded_buffer_alive(verb):
+    def call():
+        return verb(MODEL, MARKET, jf.Call([90.0, 100.0, 110.0], 1.0))
+
+    call()
+    tracemalloc.start()
+    kept = [call() for _ in range(16)]
+    gc.collect()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 10_000 * len(kept)
+
+
+def test_an_optax_step_from_plain_floats_compiles_once():
+    optimiser, model = optax.adam(1e-3), jf.Heston(0.09, 2, np.float64(0.05), 0.6, -0.7)
+
+    @jax.jit
+    def step(model, state):
+        gradient = jax.grad(lambda x: (x.v0 * x.kappa * x.theta + x.sigma * x.rho) ** 2)(model)
+        updates, state = optimiser.update(gradient, state)
+        return optax.apply_updates(model, updates), state
+
+    state = model, optimiser.init(model)
+    with counting() as compiles:
+        for _ in range(4):
+            state = step(*state)
+    assert len(compiles) == 1
+    assert type(model.v0) is float
+    assert jax.tree.leaves(eqx.filter(model, eqx.is_array)) == []
+
+
+@pytest.mark.parametrize(
+    "model", [MODEL, jf.Heston(0.04, 1.5, 0.05, 0.6, -0.7)], ids=["flat", "Heston"]
+)
+def test_auto_is_requested_as_one_kernel(model):
+    lowered = jax.jit(jf.price).lower(model, MARKET, jf.Call([90.0, 100.0], 1.0))
+    assert "xla_cpu_small_call" in lowered.as_text()
+
+
+@pytest.mark.slow
+def test_the_request_takes_effect():
+    compiled = jax.jit(jf.price).lower(MODEL, MARKET, jf.Call([90.0, 100.0], 1.0)).compile()
+    entry = compiled.as_text().rpartition("\nENTRY")[2]
+    assert "xla_cpu_small_call" in entry
+    assert " while(" not in entry
 
 
 @pytest.mark.slow
@@ -158,6 +193,7 @@ def test_programs_are_released_before_mappings_run_out(monkeypatch):
     def count():
         return Path("/proc/self/maps").read_bytes().count(b"\n")
 
+    monkeypatch.setenv("JAXFOURIER_COMPILE", "always")
     put = jf.Bermudan(110.0, 1.0, False, 4)
     expected, before = jf.price(MODEL, MARKET, put), count()
     with monkeypatch.context() as patch:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -13,17 +14,18 @@ import numpy as np
 import pytest
 
 import jaxfourier as jf
-from jaxfourier.runtime import keys, store
+from jaxfourier.core import patches
+from jaxfourier.kernels import elementary
+from jaxfourier.methods.auto import sampling
+from jaxfourier.models import merton
+from jaxfourier.runtime import keys, program, store
 from jaxfourier.runtime.layout import Layout
 from jaxfourier.runtime.program import Program
 
-from ..cases import ROOT, black_scholes
+from ..cases import ROOT
+from .support import counting
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
-COMPILES = []
-jax.monitoring.register_event_duration_secs_listener(
-    lambda event, _, **__: "backend_compile" in event and COMPILES.append(event)
-)
 
 
 @pytest.fixture
@@ -32,12 +34,19 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "store"
 
 
+@pytest.fixture(autouse=True)
+def _compiled_and_as_written(monkeypatch):
+    monkeypatch.setenv("JAXFOURIER_COMPILE", "always")
+    monkeypatch.setattr(patches, "_was_patched", False)
+    assert jf.price  # It imports the code that is watched.
+
+
 def compiles(static=2.0, function=lambda static, x: static * x, expected=None):
     """Runs a program as a new process would, and says whether it had to be compiled."""
-    COMPILES.clear()
-    found = Program(function)(static, np.ones(200))
+    with counting() as events:
+        found = Program(function).bind(static, 200)(lambda: np.ones(200))
     np.testing.assert_allclose(found, static if expected is None else expected)
-    return bool(COMPILES)
+    return bool(events)
 
 
 def test_a_program_serves_only_its_own_arguments(folder):
@@ -76,7 +85,7 @@ def test_an_edit_to_the_package_compiles_again(folder, tmp_path, monkeypatch):
 def test_a_user_s_constants_are_part_of_the_key(wrap, folder):
     class Own(jf.Model):
         def log_cf(self, u, t):
-            raise NotImplementedError
+            return 0 * u
 
     def run(last):
         table = wrap(np.append(np.zeros(199), last))
@@ -86,58 +95,49 @@ def test_a_user_s_constants_are_part_of_the_key(wrap, folder):
     assert [run(1.0), run(1.0), run(1 + 1e-15)] == [1, 0, 1]
 
 
-def test_a_patched_built_in_model_is_not_taken_for_ours(monkeypatch):
-    layout = Layout.of(jf.Sum(jf.Heston(0.04, 1, 0.04, 0.5, 0), jf.BlackScholes(0.2)))
-    assert keys.is_ours(layout)
-    monkeypatch.setattr(jf.LevyModel, "log_cf", lambda self, u, t: 0 * u)
-    assert not keys.is_ours(layout)
-
-
-SCALE, SETTINGS, TABLE = 1.0, {"scale": 1.0}, np.ones(3)
-STEPS, LOG, COUNTS = [{1: 1.0}], [], {"calls": 0}
-
-
-def scale():
-    LOG.append(1)
-    COUNTS["calls"] += 1
-    return SCALE * SETTINGS["scale"] * TABLE[1] * STEPS[0][1]
-
-
-class Scaled(jf.Model):
-    sigma: float
-    factor = 1.0
-
-    def log_cf(self, u, t):
-        return -0.5 * t * (self.sigma * self.factor * scale()) ** 2 * u * (u + 1j)
-
-
 @pytest.mark.parametrize(
-    "change",
+    ("owner", "name", "value"),
     [
-        lambda patch: patch.setitem(globals(), "SCALE", 2.0),
-        lambda patch: patch.setitem(globals(), "scale", lambda: 2.0),
-        lambda patch: patch.setitem(SETTINGS, "scale", 2.0),
-        lambda patch: patch.setattr(Scaled, "factor", 2.0),
-        lambda patch: patch.setitem(STEPS[0], 1, 2.0),
-        lambda patch: TABLE.put(1, 2.0),
+        (merton, "normal_jumps", lambda *_: 0.0),
+        (merton.normal_jumps, "__code__", (lambda *_: 0.0).__code__),
+        (elementary, "_SINE", [1.0, -1 / 6]),
+        (sampling, "CHECKS", np.ones(16)),
+        (jf.LevyModel, "log_cf", lambda self, u, t: 0 * u),
+        (jf.Merton, "costly", True),
+        (jnp, "expm1", jnp.exp),
     ],
+    ids=["function", "code", "constant", "array", "method", "new attribute", "JAX"],
 )
-def test_a_constant_that_changes_within_a_process_is_seen(change, monkeypatch):
-    before = Layout.of(Scaled(0.1))
-    scale()  # What it writes itself is no input.
-    assert before == Layout.of(Scaled(0.2))
-    change(monkeypatch)
-    after = Layout.of(Scaled(0.1))
-    TABLE.fill(1)
-    assert after != before
+def test_what_is_built_under_a_patch_is_not_filed_as_ours(owner, name, value, folder):
+    with mock.patch.object(owner, name, value):
+        compiles(function=lambda static, x: 3 * x, expected=3)
+    patches._was_patched = False  # As in a later process.
+    assert [compiles(), compiles()] == [1, 0]
+    with mock.patch.object(owner, name, value):
+        compiles(function=lambda static, x: 3 * x, expected=3)
 
 
-@pytest.mark.slow
-def test_it_changes_the_price(monkeypatch):
-    for value in (1.0, 2.0):
-        monkeypatch.setitem(globals(), "SCALE", value)
-        found = jf.price(Scaled(0.1), jf.Market(1.0), jf.Call(1.0, 1.0))
-        assert abs(found - black_scholes(1.0, 1.0, 1.0, 0, 0, 0.1 * value)) < 1e-12
+def test_a_later_process_does_not_trace(folder, monkeypatch):
+    monkeypatch.setenv("JAXFOURIER_COMPILE", "auto")
+    for is_first in (True, False):
+        with counting("jaxpr_trace") as traces:
+            assert not compiles()
+        assert bool(traces) == is_first
+
+
+def test_a_script_that_is_run_again_and_again_gets_compiled(folder, monkeypatch):
+    monkeypatch.setenv("JAXFOURIER_COMPILE", "auto")
+    monkeypatch.setattr(program, "_NOTABLE", -1)
+    monkeypatch.setattr(program, "_COMPILING", -1)
+    assert [compiles() for _ in range(4)] == [0, 0, 1, 0]
+    assert list(folder.glob("*.program"))
+
+
+def test_without_owners_only_a_store_in_the_home_folder_is_used(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "_HAS_OWNERS", False)
+    for home, expected in ((tmp_path / "elsewhere", [1, 1]), (tmp_path, [1, 0])):
+        monkeypatch.setattr(Path, "home", lambda home=home: home)
+        assert [compiles(), compiles()] == expected
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 
 import jaxfourier as jf
 from benchmarks.paper.published import BATES, BSM, VG1, VG3
-from jaxfourier.runtime.dispatch import enable_x64
+from jaxfourier.core.settings import enable_x64
 from jaxfourier.study import tuning
 from jaxfourier.study.tuning import GridSearch, Trials
 from jaxfourier.study.variants import VARIANTS, range_of

@@ -1,11 +1,9 @@
 """Fang and Oosterlee's cosine expansion."""
 
-import functools
 from collections.abc import Callable
 from typing import ClassVar, Literal
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -15,6 +13,7 @@ from ...core.validation import POSITIVE, unknown_name
 from ...kernels.cumulants import cumulants
 from ...kernels.elementary import precision
 from ...models.base import Model
+from ...runtime.dispatch import traced
 from .base import GridMethod
 from .portable import characteristic, cis, keep, trig_sum
 from .settings import node_count, positive_number, screened
@@ -84,10 +83,10 @@ class COS(GridMethod):
         POSITIVE.check("width", self.width)
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _mean_and_spread(model: Model, t: Array, count: int) -> Array:
+@traced
+def _mean_and_spread(model: Model, t: Array, count: Array) -> Array:
     model, t = lax.stop_gradient((model, t))
     first, second, fourth = cumulants(lambda p: model.log_cf(-1j * p, t))
-    spread = jnp.sqrt(abs(second) + (jnp.sqrt(abs(fourth)) if count == 4 else 0))
+    spread = jnp.sqrt(abs(second) + jnp.where(count == 4, jnp.sqrt(abs(fourth)), 0))
     # A law with no variance still needs an interval.
     return keep(jnp.stack([first, jnp.maximum(spread, 8 * precision().eps)]))

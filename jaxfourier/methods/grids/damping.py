@@ -11,6 +11,7 @@ from ...core.arrays import namespace
 from ...core.validation import POSITIVE
 from ...kernels.elementary import precision
 from ...models.base import Model
+from ...runtime.dispatch import traced
 from .portable import characteristic, reciprocal
 from .quadrature import Quadrature
 from .settings import positive_number, screened
@@ -67,7 +68,7 @@ class Damped(Quadrature):
             )
 
 
-@jax.jit
+@traced
 def _moments(model: Model, maturities: Array, order: Array) -> tuple[Array, Array]:
     """At each maturity, the order at which moments end, and the log of this one."""
 
@@ -78,7 +79,7 @@ def _moments(model: Model, maturities: Array, order: Array) -> tuple[Array, Arra
     return lax.map(one, maturities)
 
 
-@jax.jit
+@traced
 def _damping(model: Model, t: Array, alpha: Array | None) -> Array:
     """The alpha to use: NaN for one beyond the moments, and a safe one for None."""
     model, t = lax.stop_gradient((model, t))

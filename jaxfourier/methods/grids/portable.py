@@ -14,6 +14,7 @@ import numpy as np
 from ...kernels import elementary as fast
 from ...kernels import fusion
 from ...kernels import trig_sum as tuned
+from ...runtime.dispatch import traced
 
 _CHUNK = 2048
 
@@ -37,7 +38,7 @@ def _host_trig_sum(coefficients: np.ndarray) -> Callable[[np.ndarray], np.ndarra
     return evaluate
 
 
-@jax.jit
+@traced
 def _log_cf(model: Any, u: jax.Array, t: jax.Array) -> jax.Array:
     return model.log_cf(u, t)
 

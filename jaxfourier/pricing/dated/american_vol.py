@@ -23,10 +23,10 @@ from ...methods.auto import Auto
 from ...methods.stepping import boundary
 from ...methods.stepping.terms import Rows, Shared
 from ...models.black_scholes import BlackScholes
-from ...runtime.dispatch import as_working_floats, in_parallel
+from ...runtime.dispatch import as_working_floats
 from ...runtime.layout import Layout
 from ...runtime.padding import joined
-from ...runtime.program import Program
+from ...runtime.program import LARGE, Program
 from ..black import black_vega
 from ..black_inverse import black_total_vol
 from ..results import result_shape
@@ -240,11 +240,12 @@ def direct_vol(price: Any, market: Market, contract: American) -> np.ndarray:
     size = len(common) + GROUP * len(table)
 
     def solve(chosen: np.ndarray, steps: bool, most: int) -> np.ndarray:
-        def page(part: np.ndarray) -> np.ndarray:
+        def page(run: Callable[..., np.ndarray], part: np.ndarray) -> np.ndarray:
             numbers = joined([common, direct.fill_page(table, part)], size, size)
-            return _run((knots, steps), numbers)[:, : len(part)]
+            return run(numbers)[:, : len(part)]
 
-        return np.hstack(list(in_parallel(page, np.split(chosen, range(most, len(chosen), most)))))
+        parts = np.split(chosen, range(most, len(chosen), most))
+        return np.hstack(_run.bind((knots, steps), size).map(page, parts, len(chosen) >= LARGE))
 
     volatility, is_hard = solve(np.arange(len(target)), False, GROUP)
     if len(hard := np.flatnonzero(is_hard)):

@@ -14,10 +14,9 @@ from ...kernels.rows import GROUP
 from ...market import Dividends, Market
 from ...methods.base import Method
 from ...methods.stepping.terms import Ramps, Rows, Shared
-from ...runtime.dispatch import in_parallel
 from ...runtime.layout import Layout
 from ...runtime.padding import find_runs, joined, pages
-from ...runtime.program import Program
+from ...runtime.program import LARGE, Program
 from ..results import through_batch
 from . import slopes, solving
 from .terms import Recipe, recipe_for, unpack
@@ -107,19 +106,20 @@ def prepare_batch(
     common = np.hstack(jax.tree.leaves(pad(shared, page.knots, _has_cash(recipe))))
     table = np.stack([*rows[:-1], valid])
     size = layout.size + len(common) + GROUP * len(table)
-    run = _run.bind(page, size)
+    executable = _run.bind(page, size)
     # A page for each maturity and barrier, so that they run on all the cores.
     order, starts = find_runs([rows.maturity, rows.rate, rows.dividend, rows.lower, rows.upper])
     order = np.arange(len(valid)) if order is None else order
     parts = [order[first:last] for first, last in pages(starts, GROUP, 1, GROUP)]
 
-    def price(job: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    def price(run: Callable[..., np.ndarray], job: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         model, part = job
         return run(joined([model, common, fill_page(table, part)], size, size))[:, : len(part)]
 
     def price_all(models: np.ndarray) -> np.ndarray:
         jobs = [(model, part) for model in models for part in parts]
-        found = np.hstack(list(in_parallel(price, jobs))).reshape(height, len(models), -1)
+        found = np.hstack(executable.map(price, jobs, len(models) * len(valid) >= LARGE))
+        found = found.reshape(height, len(models), -1)
         return found[..., np.argsort(order)].reshape(height, -1)
 
     return price_all

@@ -3,6 +3,7 @@
 A grid goes as it is. Anything else is first sorted into smiles and cut into pages that fit.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -16,10 +17,10 @@ from ...core.devices import on_accelerator
 from ...market import Curve, Market, accruals, forward_rate, zero_rate
 from ...methods.base import Method
 from ...methods.smile import Task
-from ...runtime.dispatch import in_parallel
 from ...runtime.fields import Address, grid_address
 from ...runtime.layout import Layout
 from ...runtime.padding import find_runs, joined, pages
+from ...runtime.program import LARGE, MOST_INTERPRETED
 from ..results import result_shape
 from . import program
 from .formulas import VALUE, greek_columns
@@ -113,7 +114,13 @@ def _as_a_grid(
     header = room.header(1, addresses, np.arange(0, count + 1, count // runs))
     tail, run = np.array([*implied, *fixed], float), program.run.bind(recipe, room.input_size)
     used = len(header) + offsets[-1]
-    return lambda leaves: run(joined([header, *leaves, tail], used, room.input_size))[:rows, :count]
+    is_large = count >= LARGE or runs > MOST_INTERPRETED
+
+    def price(leaves: list[Any]) -> np.ndarray:
+        pack = functools.partial(joined, [header, *leaves, tail], used, room.input_size)
+        return run(pack, is_large)[:rows, :count]
+
+    return price
 
 
 class _Sorted(NamedTuple):
@@ -195,9 +202,9 @@ def _batched(
     (room, _, most_models, rows), settings = capacity(recipe), jax.tree.leaves(method._scheme())
     with np.errstate(all="ignore"):
         order, smiles = _sort(recipe, market, contract, result_shape(market, contract))
-    run, parts = program.run.bind(recipe, room.input_size), list(_pages(recipe, smiles))
+    executable, parts = program.run.bind(recipe, room.input_size), list(_pages(recipe, smiles))
 
-    def price(job: tuple[np.ndarray, _Sorted]) -> np.ndarray:
+    def price(run: Callable[..., np.ndarray], job: tuple[np.ndarray, _Sorted]) -> np.ndarray:
         numbers, (starts, fields, kinds) = job
         offsets = list(itertools.accumulate(map(len, fields), initial=numbers.size))
         addresses = [
@@ -221,7 +228,9 @@ def _batched(
     def price_all(models: np.ndarray) -> np.ndarray:
         firsts = range(0, len(models), together)
         jobs = [(models[at : at + together], part) for at in firsts for part in parts]
-        found = price(jobs[0]) if len(jobs) == 1 else np.hstack(list(in_parallel(price, jobs)))
+        prices, runs = (len(models) * x for x in (smiles.starts[-1], len(smiles.starts) - 1))
+        first, *others = executable.map(price, jobs, prices >= LARGE or runs > MOST_INTERPRETED)
+        found = np.hstack([first, *others]) if others else first
         if rank is None:
             return found
         return found.reshape(rows, len(models), -1).take(rank, axis=-1).reshape(rows, -1)

@@ -66,10 +66,12 @@ def capacity(recipe: Recipe) -> Capacity:
     return Capacity(room, blocks, models, 3 if task.columns == VALUE else 5 + task.model.size)
 
 
-@Program
-def run(recipe: Recipe, numbers: Array) -> Array:
+def _in_one_kernel(recipe: Recipe, numbers: Array) -> Array:
     """The rows of the result. The models' numbers come first after the header."""
     return fused(recipe.task, functools.partial(_run, recipe))(numbers)
+
+
+run = Program(_in_one_kernel, is_steady=True)
 
 
 def _run(recipe: Recipe, numbers: Array) -> Array:
