@@ -53,7 +53,7 @@ class FlagReader:
         return parsing.items([text.replace(";", ",")])
 
     def years(self, text: str) -> float:
-        from ..quotes.interpreting import dates
+        from ..tables import dates
 
         if (tenor := dates.parse_tenor(text)) is not None:
             return tenor

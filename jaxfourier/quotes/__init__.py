@@ -1,7 +1,7 @@
 """Option quotes, from arrays, data frames and the files that vendors publish.
 
-A file passes through `decoding` (bytes to cells), `interpreting` (cells to options) and
-`cleaning` (options to `Quotes`). A book of contracts stops after the second.
+A table passes through `layout` (which cell is what), `fields` (cells to each option's values) and
+`cleaning` (options to `Quotes`). The first two follow the `conventions`, and also serve books.
 """
 
 from .book import Contracts, read_contracts

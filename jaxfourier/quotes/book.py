@@ -9,24 +9,21 @@ from typing import Any
 import numpy as np
 
 from ..core.keywords import keyword
-from .decoding.source import read_tables
-from .hints import FilePath, Hints, Report
-from .interpreting.book_columns import BookColumns, CellReader
-from .interpreting.cells import is_type, parse_type
-from .interpreting.maturities import (
-    Dates,
-    given_date,
-    read_expiries,
-    read_maturities,
-    read_quote_dates,
-)
-from .interpreting.products import is_product
-from .interpreting.rates import read_discounting
-from .interpreting.records import Records
-from .interpreting.schema import find_schema
-from .interpreting.snapshot import read_forwards, read_spots
-from .interpreting.terms import Symbols, read_roots, read_strikes, read_symbols, read_types
-from .interpreting.units import read_rates
+from ..tables.report import Report
+from ..tables.source import FilePath, read_tables
+from .book_columns import BookColumns, CellReader
+from .conventions.option_words import is_type, parse_type
+from .conventions.products import is_product
+from .fields.maturities import Dates, given_date, read_expiries, read_maturities, read_quote_dates
+from .fields.option_types import read_types
+from .fields.rates import read_discounting
+from .fields.spots import read_forwards, read_spots
+from .fields.strikes import read_strikes
+from .fields.underlyings import Symbols, read_roots, read_symbols
+from .fields.units import read_rates
+from .hints import Hints
+from .layout.records import Records
+from .layout.schema import find_schema
 from .payoffs import MOST_SHARE, Payoff, TermError, read_payoff
 
 _HOLDING = ("quantity", "multiplier")
@@ -65,7 +62,7 @@ def _require(records: Records, roles: tuple[str, ...], valid: np.ndarray, rule: 
         role = next((role for role in roles if role in records), None)
         if role is None:
             raise records.report.error(f"contract {np.argmin(valid) + 1} {rule}")
-        raise records.fault(role, int(np.argmin(valid)), rule)
+        raise records.cell_error(role, int(np.argmin(valid)), rule)
 
 
 def _read_payoffs(
@@ -102,7 +99,7 @@ def _read_payoffs(
             except TermError as error:
                 ignore = f". To ignore the column, pass {keyword('columns', f'{error.term}=none')}"
                 cure = ignore if error.term in terms else ""
-                raise columns.fault(error.term, index, f"{error}{cure}") from None
+                raise columns.cell_error(error.term, index, f"{error}{cure}") from None
     return [known[row] for row in rows]
 
 
@@ -182,7 +179,7 @@ def read_contracts(
 
     cure = f"complete the row, or leave it out with {keyword('lines')}"
     _require(records, ("strike", "symbol", "moneyness"), strike >= 0, f"gives no strike: {cure}")
-    timing = ("term", "expiry", "symbol")
+    timing = ("maturity", "expiry", "symbol")
     _require(records, timing, ~np.isnan(maturity), f"gives no maturity or date: {cure}")
     _require(records, timing, maturity >= 0, "is in the past: maturity must be >= 0")
     is_call = _read_sides(columns, symbols, strike, maturity, is_swap)

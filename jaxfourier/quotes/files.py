@@ -7,8 +7,9 @@ from datetime import date as Date
 from datetime import time as Time
 
 from ..market import Curve, Dividends
-from .decoding.source import read_tables
-from .hints import FilePath, Hints, Report
+from ..tables.report import Report
+from ..tables.source import FilePath, read_tables
+from .hints import Hints
 from .quotes import Quotes, from_tables
 
 

@@ -1,8 +1,7 @@
 """What the user can tell the reader, and what the reader tells the user."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,7 @@ import numpy as np
 from ..core.keywords import keyword
 from ..core.validation import FINITE, POSITIVE, unknown_name
 from ..market import Curve, Dividends
-
-FilePath = str | os.PathLike[str]
+from ..tables.source import FilePath
 
 CHOICES = {
     "option_type": ("call", "put", "otm"),
@@ -70,37 +68,3 @@ class Hints:
             setattr(self, name, float(value))
         if self.rate is not None and self.rate_file is not None:
             raise ValueError(f"pass {keyword('rate')} or {keyword('rate_file')}, not both")
-
-
-@dataclass
-class Report:
-    """What reading has assumed, dropped and found lacking so far."""
-
-    source: str
-    notes: list[str] = field(default_factory=list)
-    dropped: dict[str, int] = field(default_factory=dict)
-    needs: dict[str, str] = field(default_factory=dict)  # By the keyword that meets each.
-
-    def note(self, sentence: str) -> None:
-        if sentence not in self.notes:
-            self.notes.append(sentence)
-
-    def warn(self, sentence: str) -> None:
-        """A note that the result may be wrong."""
-        self.note(f"Warning: {sentence}")
-
-    def drop(self, reason: str, count: int) -> None:
-        if count:
-            self.dropped[reason] = self.dropped.get(reason, 0) + int(count)
-
-    def need(self, problem: str, name: str, *values: str | float, otherwise: str = "") -> None:
-        """Record a gap and carry on, so that one error can list them all."""
-        cure = keyword(name, *(values or CHOICES.get(name, ())))
-        self.needs.setdefault(name, f"{problem}: pass {cure}{otherwise and ' or '}{otherwise}")
-
-    def require_complete(self) -> None:
-        if self.needs:
-            raise self.error("; ".join(self.needs.values()))
-
-    def error(self, problem: str) -> ValueError:
-        return ValueError(" ".join(f"{self.source}: {problem}".split()))

@@ -19,7 +19,7 @@ from ..contracts import (
     VarianceSwap,
 )
 from ..core.validation import unknown_name
-from .interpreting.products import KINDS, traits
+from .conventions.products import KINDS, traits
 
 MOST_SHARE = 5.0
 """A forward start's strike beyond it was meant as a price, or in percent."""

@@ -19,6 +19,9 @@ from ..core.validation import (
     is_traced,
 )
 from ..market import Curve, Dividends, Market, check_dividends
+from ..tables.formats.frames import from_frame
+from ..tables.report import Report
+from ..tables.table import Table
 from . import subset
 from .cleaning import checks
 from .cleaning.selection import select
@@ -31,9 +34,7 @@ from .curves import (
     through_forwards,
     time_value,
 )
-from .decoding.frames import from_frame
-from .decoding.table import Table
-from .hints import Hints, Report
+from .hints import Hints
 
 _PRICES, _VOLS = ("price", "bid", "ask"), ("implied_vol", "bid_vol", "ask_vol")
 _DOMAINS = {"bid": NON_NEGATIVE, "bid_vol": NON_NEGATIVE, "rate": FINITE, "dividend": FINITE}
@@ -199,10 +200,10 @@ def _given(**values: Any) -> dict[str, Any]:
 
 
 def _read(quotes: Quotes, tables: list[Table], hints: Hints, report: Report) -> None:
-    arguments, board, moment = select(tables, hints, report)
+    arguments, chain, moment = select(tables, hints, report)
     _fill(quotes, arguments, report)
-    checks.vols(quotes, board.file_vol, report)
-    activity = {name: getattr(board, name) for name in ("volume", "open_interest")}
+    checks.vols(quotes, chain.file_vol, report)
+    activity = {name: getattr(chain, name) for name in ("volume", "open_interest")}
     activity = {name: counts for name, counts in activity.items() if not np.isnan(counts).all()}
     vars(quotes).update(_frozen(activity), notes=tuple(report.notes), _date=moment)
 

@@ -14,7 +14,8 @@ import pytest
 
 from jaxfourier import read_quotes
 from jaxfourier.quotes import read_contracts
-from jaxfourier.quotes.decoding import source, table, workbook
+from jaxfourier.tables import source, table
+from jaxfourier.tables.formats import workbook
 
 from . import lookalikes as fake
 from .conftest import MARKET, refusal

@@ -10,9 +10,10 @@ from ...core.arrays import spaced
 from ...core.keywords import keyword
 from ...market import Curve, Market, is_cash
 from ...pricing.implied_vol import implied_vol
+from ...tables.report import Report
 from ..curves import accrued, as_curve, forward_and_discount, groups, intrinsic, time_value
-from ..hints import Hints, Report
-from ..interpreting.board import Board
+from ..fields.chain import OptionChain
+from ..hints import Hints
 from . import american_parity, parity
 from .forwards import file_rate, file_spot
 
@@ -21,7 +22,7 @@ _VAGUE = 0.015  # The standard error beyond which a rate is not determined.
 _STEPPED_STRIKES = 4  # Of each expiry and side, with cash dividends.
 
 
-class Exercise(NamedTuple):
+class EarlyExercise(NamedTuple):
     """What allowing for early exercise has found."""
 
     pairs: list[parity.Pairs]  # Without their premiums.
@@ -29,29 +30,29 @@ class Exercise(NamedTuple):
     spot: float | None  # As of the options' quotes, if they tell it.
 
 
-def is_stated(board: Board, hints: Hints) -> bool | None:
+def is_stated(chain: OptionChain, hints: Hints) -> bool | None:
     """Whether the options are American by the user's word or the file's, or None."""
     if hints.exercise is not None:
         return hints.exercise == "american"
-    return None if np.isnan(board.is_american).all() else bool((board.is_american == 1).any())
+    return None if np.isnan(chain.is_american).all() else bool((chain.is_american == 1).any())
 
 
 def allow_for(
-    board: Board,
+    chain: OptionChain,
     pairs: list[parity.Pairs],
     rate: float | Curve | None,
     hints: Hints,
     report: Report,
-) -> Exercise | None:
+) -> EarlyExercise | None:
     """None if the options are European. `rate` is the user's."""
-    stated, rate = is_stated(board, hints), file_rate(board) if rate is None else rate
+    stated, rate = is_stated(chain, hints), file_rate(chain) if rate is None else rate
     if stated is False or not (stated or pairs):
         return None
     if not pairs:
         _note(hints, stated, report)
-        return Exercise(pairs, rate, None)
-    spot, is_known = _spot(board, pairs[0], rate, hints)
-    if not stated and (_forbid_it(board, spot) or not american_parity.is_bent(pairs)):
+        return EarlyExercise(pairs, rate, None)
+    spot, is_known = _spot(chain, pairs[0], rate, hints)
+    if not stated and (_forbid_it(chain, spot) or not american_parity.is_bent(pairs)):
         return None
     times = np.array([own.maturity for own in pairs])
     found = american_parity.estimate(pairs, spot) if rate is None or not stated else None
@@ -63,7 +64,7 @@ def allow_for(
     if found and rate is None:
         rate = _implied_rate(found, times, bool(stated), report)
     zero_rates = accrued(rate or 0.0, times) / times
-    return Exercise(american_parity.without_premiums(pairs, spot, zero_rates), rate, spot)
+    return EarlyExercise(american_parity.without_premiums(pairs, spot, zero_rates), rate, spot)
 
 
 def _note(hints: Hints, stated: bool | None, report: Report) -> None:
@@ -82,10 +83,10 @@ def _note(hints: Hints, stated: bool | None, report: Report) -> None:
 
 
 def _spot(
-    board: Board, first: parity.Pairs, rate: float | Curve | None, hints: Hints
+    chain: OptionChain, first: parity.Pairs, rate: float | Curve | None, hints: Hints
 ) -> tuple[float, bool]:
     """What exercise pays on, and whether it is known. A near forward is of the quotes' own time."""
-    spot = file_spot(board)
+    spot = file_spot(chain)
     if spot is not None and (first.maturity > _SOON or hints.dividend is not None):
         return spot, True
     discount = float(np.exp(-accrued(rate or 0.0, np.array(first.maturity))))
@@ -93,15 +94,15 @@ def _spot(
     return (implied if implied > 0 else first.strike.mean()), first.maturity < 2.5 * _SOON
 
 
-def _forbid_it(board: Board, spot: float) -> bool:
+def _forbid_it(chain: OptionChain, spot: float) -> bool:
     """Whether many options are offered for clearly less than exercise would pay."""
-    gain = intrinsic(np.array(spot), board.strike, board.is_call == 1)
-    is_cheap = np.fmax(board.ask, board.mid) < gain - 0.004 * spot
+    gain = intrinsic(np.array(spot), chain.strike, chain.is_call == 1)
+    is_cheap = np.fmax(chain.ask, chain.mid) < gain - 0.004 * spot
     return bool(is_cheap.sum() > 0.02 * (gain > 0).sum() + 1)
 
 
 def _implied_rate(
-    found: american_parity.Estimate, times: np.ndarray, is_stated: bool, report: Report
+    found: american_parity.ImpliedRates, times: np.ndarray, is_stated: bool, report: Report
 ) -> float | Curve:
     span = " to ".join(dict.fromkeys(f"{x:.2%}" for x in (found.rates.min(), found.rates.max())))
     problem = "American quotes do not determine the interest rate"
@@ -118,43 +119,43 @@ def _implied_rate(
 
 
 def as_european(
-    board: Board, market: Market, spot: float | None, hints: Hints, report: Report
-) -> Board:
+    chain: OptionChain, market: Market, spot: float | None, hints: Hints, report: Report
+) -> OptionChain:
     """Each price becomes the European one at its American vol. Rates are flat to each expiry."""
-    strike, maturity, is_call = board.strike, board.maturity, board.is_call == 1
+    strike, maturity, is_call = chain.strike, chain.maturity, chain.is_call == 1
     (forward, discount), spot = forward_and_discount(market, maturity), spot or market.spot
     flat = Market(spot, -np.log(discount) / maturity, np.log(spot / forward / discount) / maturity)
-    prices = np.stack([board.mid, board.bid, board.ask])
+    prices = np.stack([chain.mid, chain.bid, chain.ask])
     vols = np.array(implied_vol(prices, flat, American(strike, maturity, is_call)), float)
     if is_cash(market.dividend):
-        vols += _for_cash_dividends(board, market, vols[0])
+        vols += _for_cash_dividends(chain, market, vols[0])
     total_vol = np.nan_to_num(vols) * np.sqrt(maturity)
     european = discount * (
         intrinsic(forward, strike, is_call) + time_value(forward, strike, total_vol)
     )
-    is_european = (board.is_american == 0) & (hints.exercise is None)
+    is_european = (chain.is_american == 0) & (hints.exercise is None)
     mid, bid, ask = np.where(is_european | np.isnan(prices), prices, european)
     lacks_vol = (~(vols > 0) & ~np.isnan(prices))[::2].any(axis=0) & ~is_european
-    board = replace(board, mid=mid, bid=np.minimum(bid, mid), ask=np.maximum(ask, mid))
-    return board.without(lacks_vol, "no more than exercise pays", report)
+    chain = replace(chain, mid=mid, bid=np.minimum(bid, mid), ask=np.maximum(ask, mid))
+    return chain.without(lacks_vol, "no more than exercise pays", report)
 
 
-def _for_cash_dividends(board: Board, market: Market, vols: np.ndarray) -> np.ndarray:
+def _for_cash_dividends(chain: OptionChain, market: Market, vols: np.ndarray) -> np.ndarray:
     """What they add to the vols of an equal yield. That needs stepping, so it is interpolated."""
     smiles = [
-        smile[board.is_call[smile] == side]
-        for smile in groups(board.maturity)
+        smile[chain.is_call[smile] == side]
+        for smile in groups(chain.maturity)
         for side in (0, 1)
-        if (market.dividend.times <= board.maturity[smile[0]]).any()
+        if (market.dividend.times <= chain.maturity[smile[0]]).any()
     ]
-    smiles, change = [smile for smile in smiles if smile.size], np.zeros(len(board))
+    smiles, change = [smile for smile in smiles if smile.size], np.zeros(len(chain))
     if not smiles:
         return change
     at = np.concatenate([smile[spaced(len(smile), _STEPPED_STRIKES)] for smile in smiles])
-    options = American(board.strike[at], board.maturity[at], board.is_call[at] == 1)
-    exact = np.full(len(board), np.nan)
-    exact[at] = implied_vol(board.mid[at], market, options) - vols[at]
+    options = American(chain.strike[at], chain.maturity[at], chain.is_call[at] == 1)
+    exact = np.full(len(chain), np.nan)
+    exact[at] = implied_vol(chain.mid[at], market, options) - vols[at]
     for smile in smiles:
         if (known := smile[~np.isnan(exact[smile])]).size:
-            change[smile] = np.interp(board.strike[smile], board.strike[known], exact[known])
+            change[smile] = np.interp(chain.strike[smile], chain.strike[known], exact[known])
     return change

@@ -163,7 +163,7 @@ def _has_spreads(pairs: list[Pairs]) -> bool:
     return any(own.noise.any() for own in pairs)
 
 
-class Estimate(NamedTuple):
+class ImpliedRates(NamedTuple):
     """What the pairs say, if they are American."""
 
     rates: np.ndarray  # Each expiry's zero rate.
@@ -171,7 +171,7 @@ class Estimate(NamedTuple):
     is_shown: bool  # Whether early exercise explains them clearly better than parity does.
 
 
-def estimate(pairs: list[Pairs], spot: float) -> Estimate:
+def estimate(pairs: list[Pairs], spot: float) -> ImpliedRates:
     """The likeliest rates, if they follow a random walk in maturity."""
     from scipy.interpolate import CubicSpline  # Slow to import.
 
@@ -190,7 +190,7 @@ def estimate(pairs: list[Pairs], spot: float) -> Estimate:
     error = min(np.ptp(_RATES[belief < 2]) / 4 for belief in beliefs)
     rates = _RATES[beliefs.argmin(axis=1)]
     is_cut_off = rates.min() == _RATES[0] or rates.max() == _RATES[-1]
-    return Estimate(
+    return ImpliedRates(
         rates, np.inf if is_cut_off else error, _beats_a_line(sample, best, has_spreads)
     )
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...core.keywords import keyword
 from ...market import Curve, Market
+from ...tables.report import Report
 from ..curves import accrued, forward_and_discount, groups
-from ..hints import Report
-from ..interpreting.board import Board
+from ..fields.chain import OptionChain
 from . import parity
 
 _USUAL_RATES = (-0.015, 0.25)
@@ -21,32 +21,32 @@ def _days(maturity: float) -> str:
     return f"{365 * maturity:.4g}-day"
 
 
-def repeats_against_each_other(board: Board, repeats: np.ndarray, report: Report) -> None:
+def repeats_against_each_other(chain: OptionChain, repeats: np.ndarray, report: Report) -> None:
     """Many different quotes for one option at one time are really different options."""
     at = np.flatnonzero(repeats)
-    differ = np.abs(np.log(board.mid[at] / board.mid[at - 1])) > 0.05
-    if (differ & (board.time[at] == board.time[at - 1])).sum() > len(board) / 5:
+    differ = np.abs(np.log(chain.mid[at] / chain.mid[at - 1])) > 0.05
+    if (differ & (chain.time[at] == chain.time[at - 1])).sum() > len(chain) / 5:
         report.warn(
             "Many options appear twice with different quotes, and only one is kept. If a column of "
             f"expiries, types or underlyings tells them apart, name it with {keyword('columns')}."
         )
 
 
-def strikes_against_spot(board: Board, market: Market, report: Report) -> None:
-    forward, _ = forward_and_discount(market, board.maturity)
-    if (board.strike > 5 * forward).all() or (board.strike < forward / 5).all():
+def strikes_against_spot(chain: OptionChain, market: Market, report: Report) -> None:
+    forward, _ = forward_and_discount(market, chain.maturity)
+    if (chain.strike > 5 * forward).all() or (chain.strike < forward / 5).all():
         raise report.error(
-            f"strikes run from {board.strike.min():g} to {board.strike.max():g}, far from the "
+            f"strikes run from {chain.strike.min():g} to {chain.strike.max():g}, far from the "
             f"spot of {market.spot:g}: check {keyword('spot')} or pass {keyword('strike_scale')}"
         )
 
 
-def calls_against_spot(board: Board, market: Market, report: Report) -> None:
+def calls_against_spot(chain: OptionChain, market: Market, report: Report) -> None:
     """With calls alone, the deepest of the first expiry still show where spot was."""
-    first = board.take((board.maturity == board.maturity[0]) & (board.is_call == 1))
+    first = chain.take((chain.maturity == chain.maturity[0]) & (chain.is_call == 1))
     forward, discount = forward_and_discount(market, first.maturity)
     deep = first.mid / discount - (forward - first.strike) < 0.05 * (forward - first.strike)
-    if deep.sum() >= 3 and board.maturity[0] < 0.1:
+    if deep.sum() >= 3 and chain.maturity[0] < 0.1:
         implied = (first.strike + first.mid / discount)[deep] / forward[deep]
         if abs((ratio := np.median(implied)) - 1) > 0.003:
             report.warn(

@@ -1,4 +1,4 @@
-"""The market behind a board. The user's word comes first, then the file's, then parity."""
+"""The market behind a chain. The user's word comes first, then the file's, then parity."""
 
 from dataclasses import replace
 
@@ -6,38 +6,39 @@ import numpy as np
 
 from ...core.keywords import keyword
 from ...market import Curve, Market, check_dividends, is_cash
+from ...tables.report import Report
 from ..curves import accrued, as_curve, forward_and_discount, groups, through_forwards
-from ..hints import Hints, Report
-from ..interpreting.board import Board
+from ..fields.chain import OptionChain
+from ..hints import Hints
 from . import checks, parity
 
 
-def parity_pairs(board: Board) -> list[parity.Pairs]:
-    """From a sorted board of prices without duplicates, where each put precedes its call."""
-    calls = np.flatnonzero(board.repeats("maturity", "strike") & (board.is_call == 1))
-    calls = calls[board.is_call[calls - 1] == 0]
-    half_spread = np.nan_to_num(board.ask - board.bid) / 2
+def parity_pairs(chain: OptionChain) -> list[parity.Pairs]:
+    """From a sorted chain of prices without duplicates, where each put precedes its call."""
+    calls = np.flatnonzero(chain.repeats("maturity", "strike") & (chain.is_call == 1))
+    calls = calls[chain.is_call[calls - 1] == 0]
+    half_spread = np.nan_to_num(chain.ask - chain.bid) / 2
     return [
         parity.Pairs(
-            board.maturity[call[0]],
-            board.strike[call],
-            board.mid[call] - board.mid[call - 1],
+            chain.maturity[call[0]],
+            chain.strike[call],
+            chain.mid[call] - chain.mid[call - 1],
             np.hypot(half_spread[call], half_spread[call - 1]),
-            board.mid[call - 1],
+            chain.mid[call - 1],
         )
-        for call in (calls[group] for group in groups(board.maturity[calls]))
+        for call in (calls[group] for group in groups(chain.maturity[calls]))
     ]
 
 
-def coin_forwards(board: Board, report: Report) -> Board:
+def coin_forwards(chain: OptionChain, report: Report) -> OptionChain:
     """Where the file has none. In coins, parity is call - put = 1 - strike / forward."""
-    forward = np.full(len(board), np.nan)
-    for expiry in [] if (board.forward > 0).any() else parity_pairs(board):
-        forward[board.maturity == expiry.maturity] = np.median(
+    forward = np.full(len(chain), np.nan)
+    for expiry in [] if (chain.forward > 0).any() else parity_pairs(chain):
+        forward[chain.maturity == expiry.maturity] = np.median(
             expiry.strike / (1 - expiry.difference)
         )
         report.note("The file's forwards are those that its calls and puts imply.")
-    return replace(board, forward=np.fmax(board.forward, forward))
+    return replace(chain, forward=np.fmax(chain.forward, forward))
 
 
 def by_expiry(maturity: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -49,14 +50,14 @@ def by_expiry(maturity: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def request_gaps(
-    board: Board, pairs: list[parity.Pairs], kind: str, hints: Hints, report: Report
+    chain: OptionChain, pairs: list[parity.Pairs], kind: str, hints: Hints, report: Report
 ) -> None:
     """Ask for spot and a rate, where nothing in the file stands in for them."""
-    has_forward = bool((board.forward > 0).any())
-    has_level = has_forward or pairs or (board.spot > 0).any()
+    has_forward = bool((chain.forward > 0).any())
+    has_level = has_forward or pairs or (chain.spot > 0).any()
     if not has_level:
         report.need("no spot or forward, nor call and put prices to imply one", "spot")
-    has_rate = hints.rate is not None or hints.rate_file or np.isfinite(board.rate).any()
+    has_rate = hints.rate is not None or hints.rate_file or np.isfinite(chain.rate).any()
     implied = any(len(expiry.strike) > 1 for expiry in pairs)
     if not (has_rate or implied or (has_forward and kind != "prices")):
         report.need("no interest rate", "rate", 0.03, otherwise=keyword("rate_file"))
@@ -82,20 +83,20 @@ def _implied_rates(pairs: list[parity.Pairs], report: Report) -> float | Curve:
     return as_curve(times, rates)
 
 
-def file_rate(board: Board) -> float | Curve | None:
+def file_rate(chain: OptionChain) -> float | Curve | None:
     """The file's own, if it has any."""
-    has_rate = np.isfinite(board.rate).any()
-    return as_curve(*by_expiry(board.maturity, board.rate)) if has_rate else None
+    has_rate = np.isfinite(chain.rate).any()
+    return as_curve(*by_expiry(chain.maturity, chain.rate)) if has_rate else None
 
 
-def file_spot(board: Board) -> float | None:
+def file_spot(chain: OptionChain) -> float | None:
     """The user's, or else the median of the file's."""
-    spots = board.spot[board.spot > 0]
+    spots = chain.spot[chain.spot > 0]
     return float(np.median(spots)) if spots.size else None
 
 
-def _rate(board: Board, pairs: list[parity.Pairs], report: Report) -> float | Curve:
-    if (rate := file_rate(board)) is not None:
+def _rate(chain: OptionChain, pairs: list[parity.Pairs], report: Report) -> float | Curve:
+    if (rate := file_rate(chain)) is not None:
         return rate
     if any(len(expiry.strike) > 1 for expiry in pairs):
         return _implied_rates(pairs, report)
@@ -103,8 +104,8 @@ def _rate(board: Board, pairs: list[parity.Pairs], report: Report) -> float | Cu
     return 0.0
 
 
-def _spot(board: Board, report: Report) -> float | None:
-    spots, spot = board.spot[board.spot > 0], file_spot(board)
+def _spot(chain: OptionChain, report: Report) -> float | None:
+    spots, spot = chain.spot[chain.spot > 0], file_spot(chain)
     if spot is None:
         return None
     if spots.max() > 1.5 * spots.min():
@@ -132,16 +133,16 @@ def _fill_forwards(
 
 
 def build_market(
-    board: Board,
+    chain: OptionChain,
     pairs: list[parity.Pairs],
     rate: float | Curve | None,
     hints: Hints,
     report: Report,
 ) -> Market:
     """`rate` is the user's, or the one found for American options."""
-    rate = _rate(board, pairs, report) if rate is None else rate
-    spot, dividend = _spot(board, report), hints.dividend
-    known, forwards = by_expiry(board.maturity, np.where(board.forward > 0, board.forward, np.nan))
+    rate = _rate(chain, pairs, report) if rate is None else rate
+    spot, dividend = _spot(chain, report), hints.dividend
+    known, forwards = by_expiry(chain.maturity, np.where(chain.forward > 0, chain.forward, np.nan))
     source = "the file"
     if not known.size and pairs:
         known, source = np.array([expiry.maturity for expiry in pairs]), "put-call parity"
@@ -158,7 +159,7 @@ def build_market(
     checks.forwards_against_spot(known, forwards, spot, rate, source, report)
     checks.market_against_parity(known, forwards, rate, pairs, report)
     if is_cash(dividend):
-        check_dividends(Market(spot, rate, dividend), board.maturity.max())
+        check_dividends(Market(spot, rate, dividend), chain.maturity.max())
     if dividend is not None and known.size:
         stated, _ = forward_and_discount(Market(spot, rate, dividend), known)
         report.note(
@@ -168,13 +169,13 @@ def build_market(
     if dividend is not None:
         return Market(spot, rate, dividend)
     if not known.size:
-        if np.isfinite(board.dividend).any():
-            return Market(spot, rate, as_curve(*by_expiry(board.maturity, board.dividend)))
+        if np.isfinite(chain.dividend).any():
+            return Market(spot, rate, as_curve(*by_expiry(chain.maturity, chain.dividend)))
         report.note(
             f"Nothing gives the forwards, so the dividend yield is 0; see {keyword('dividend')}."
         )
         return Market(spot, rate, 0.0)
-    times = np.unique(board.maturity)
+    times = np.unique(chain.maturity)
     gaps = len(times) - len(known)
     rest = f"; {gaps} of the {len(times)} expiries take theirs from the others" if gaps else ""
     report.note(f"Forwards come from {source}{rest}.")

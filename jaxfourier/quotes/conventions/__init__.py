@@ -1,0 +1,1 @@
+"""What people and vendors mean by a column's name, a symbol or a word."""

@@ -1,1 +1,0 @@
-"""Bytes to cells: each format becomes rows of text, and nothing here knows of options."""

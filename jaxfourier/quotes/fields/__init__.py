@@ -1,0 +1,1 @@
+"""Cells to values: each option's strike, maturity, type, premium and market."""

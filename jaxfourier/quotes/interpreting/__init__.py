@@ -1,1 +1,0 @@
-"""Cells to options: where the table is, what each column means, and in which unit."""

@@ -1,0 +1,1 @@
+"""Where the options are in a table, and which cell plays which role."""
