@@ -18,3 +18,13 @@ def pytest_collection_modifyitems(items):
         mark = item.get_closest_marker("quick_only")
         if mark and mark.args[0] not in item.callspec.id:
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="chain.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

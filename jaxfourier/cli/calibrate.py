@@ -2,20 +2,20 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import jaxfourier as jf
 
-from . import fitting, output, quotes
-from .fitting import FIT_FLAGS
-from .options import OUTPUT, flag
+from . import output, quotes
+from .fitting import FitFlags, FitRequest
+from .flags import flag, with_groups
+from .options import OUTPUT, CashMarketFlags
 from .precision import use_doubles
-from .reading import QUOTE_FLAGS, reads
+from .reading import QuoteFlags
 from .terminal import progress, say_notes, uninterrupted
 
 
-@reads(QUOTE_FLAGS)
-@reads(FIT_FLAGS, "flags")
+@with_groups
 def calibrate(
     file: quotes.QuotesFile = None,
     path: Annotated[
@@ -30,26 +30,26 @@ def calibrate(
         int, flag(OUTPUT, "N", "The most expiries whose smiles are drawn.", min=1, max=200)
     ] = 12,
     residuals: Annotated[
-        Path | None,
-        flag(OUTPUT, "FILE", "Write each quote's market and model values, as CSV."),
+        Path | None, flag(OUTPUT, "FILE", "Write each quote's market and model values, as CSV.")
     ] = None,
     form: Annotated[
         Literal["table", "json"],
         flag(OUTPUT, "FORMAT", "Print the summary as a table, or as json.", "--format"),
     ] = "table",
     *,
-    flags: dict[str, Any],
-    reading: dict[str, Any],
+    flags: FitFlags,
+    market: CashMarketFlags,
+    reading: QuoteFlags,
 ) -> None:
     """Fit a model to a file of option quotes. With no file, to a synthetic chain."""
-    rate_file, model_file = reading.get("rate_file"), flags.get("model_file")
+    rate_file, model_file = reading.rate_file, flags.model_file
     output.check_writable("--output", path, file, rate_file)
     output.check_plot(plot, path, file, rate_file, model_file)
     output.check_writable("--residuals", residuals, path, plot, file, rate_file, model_file)
-    request = fitting.Request(flags)
+    request = FitRequest(flags)
     with progress("Calibrating") as advance:
         use_doubles()
-        fit = request.fit(request.read(file, reading), advance)
+        fit = request.fit(request.read(file, market, reading), advance)
         with uninterrupted:
             if path is not None:
                 jf.save_model(path, fit.model, fit.market)

@@ -1,29 +1,24 @@
 """`jaxfourier compare`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from . import options, output, parsing
-from .options import OUTPUT, flag, given
+from . import output, parsing
+from .flags import flag, with_groups
+from .options import OUTPUT, ContractFlags, MarketFlags, ModelFlags, OutputFlags
 from .precision import use_doubles
-from .reading import CONTRACT_FLAGS, reads
+from .reading import TableFlags
 from .terminal import progress, say_notes, uninterrupted
 
 _STUDY = "Study"
 
 
-@reads(CONTRACT_FLAGS)
+@with_groups
 def compare(
-    file: options.ContractsFile = None,
-    model: options.ModelName = None,
-    param: options.Parameters = None,
-    model_file: options.ModelFile = None,
-    spot: options.Spot = None,
-    rate: options.Rate = None,
-    dividend: options.Dividend = None,
-    strikes: options.Strikes = None,
-    maturities: options.Maturities = None,
-    option_type: options.OptionType = None,
+    *,
+    model: ModelFlags,
+    market: MarketFlags,
+    contracts: ContractFlags,
     tol: Annotated[float, flag(_STUDY, "X", "The error allowed, in price units.")] = 1e-4,
     method: Annotated[
         list[str] | None,
@@ -36,36 +31,30 @@ def compare(
     plot: Annotated[
         Path | None, flag(OUTPUT, "FILE", "Draw error against nodes, as .png, .pdf or .svg.")
     ] = None,
-    path: options.Output = None,
-    form: options.OutputFormat = None,
-    *,
-    reading: dict[str, Any],
+    out: OutputFlags,
+    reading: TableFlags,
 ) -> None:
     """Find the grid that each method needs for a tolerance, with its error and its time.
 
     With no arguments, on the paper's Bates case.
     """
-    form = output.choose_format(form, path)
-    output.check_writable("--output", path, file, model_file)
-    output.check_plot(plot, path, file, model_file)
+    form = output.choose_format(out.form, out.path)
+    output.check_writable("--output", out.path, contracts.file, model.model_file)
+    output.check_plot(plot, out.path, contracts.file, model.model_file)
     with progress("Tuning and timing") as advance:
         from ..market import is_cash
         from ..study import comparison as study
-        from . import job
+        from . import inputs
 
         use_doubles()
         labels = list(dict.fromkeys(map(_label, parsing.items(method)))) or study.LABELS
-        market, notes = given(spot=spot, rate=rate, dividend=dividend), list[str]()
-        source = job.source_of(model, param, model_file, notes)
-        work = job.gather(
-            file, source, market, strikes, maturities, option_type, reading, {}, notes
-        )
-        work.require_european("compare")
+        work = inputs.InputFlags(model, market, contracts, reading, terms={}).load()
+        work.book.require_european("compare")
         if is_cash(work.market.dividend):
             raise ValueError("compare takes no cash dividends. Give a yield with --dividend")
-        parsing.check_size("compare", work.contract.strike.size, parsing.MOST_TO_TUNE)
+        parsing.check_size("compare", len(work.book), parsing.MOST_TO_TUNE)
         found = study.compare(
-            work.model, work.market, work.contract, tol, methods=labels, progress=advance
+            work.model, work.market, work.book.vanillas, tol, methods=labels, progress=advance
         )
         rows = found.results
         if all(row.method is None for row in rows):
@@ -81,9 +70,9 @@ def compare(
         "error": [row.error for row in rows],
         "microseconds": [row.seconds and 1e6 * row.seconds for row in rows],
     }
-    goal = f"Goal    an error of at most {tol:g} on {len(work.contract.strike):,} contracts"
+    goal = f"Goal    an error of at most {tol:g} on {len(work.book):,} contracts"
     styles = {"n": ",", "error": ".1e", "microseconds": ",.0f"}
-    output.write(output.render(table, form, [*work.heading(), goal], styles), path)
+    output.write(output.render(table, form, [*work.heading(), goal], styles), out.path)
     say_notes([*work.notes, *(f"{row.label}: {row.note}" for row in rows if row.note)])
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -13,6 +13,7 @@ import jaxfourier as jf
 
 from ..core import catalogue
 from ..core.validation import unknown_name
+from ..market import Market
 from ..models.base import Model, check, parameters
 from ..pricing.diagnosis import refuse_batches
 from ..runtime.layout import Layout
@@ -27,19 +28,19 @@ def papers_model() -> Model:
     return jf.Bates(0.008836, 3.99, 0.014, 0.27, -0.79, 0.11, math.log(0.88) - 0.15**2 / 2, 0.15)
 
 
-class Kind(NamedTuple):
+class ModelKind(NamedTuple):
     """A model's class, and that of its process if it is a clock."""
 
     model: type[Model]
-    process: "Kind | None" = None
+    process: "ModelKind | None" = None
 
 
-def kinds_of(name: str) -> list[Kind]:
+def kinds_of(name: str) -> list[ModelKind]:
     """The class, or the classes of a sum."""
     return list(map(_kind, name.split("+")))
 
 
-def _kind(name: str) -> Kind:
+def _kind(name: str) -> ModelKind:
     outer, colon, inner = name.partition(":")
     model = find("model", outer, catalogue.MODELS)
     spelt = catalogue.spelling(model.__name__)
@@ -47,7 +48,7 @@ def _kind(name: str) -> Kind:
         raise ValueError(f"--model {spelt} needs a Levy model to run, as in {spelt}:nig")
     if colon and "process" not in parameters(model):
         raise ValueError(f"--model {spelt} takes no model after a colon. For a sum, write a plus")
-    return Kind(model, _kind(inner) if colon else None)
+    return ModelKind(model, _kind(inner) if colon else None)
 
 
 def values_of(flag: str, texts: Iterable[str] | None) -> dict[str, float]:
@@ -60,7 +61,7 @@ def values_of(flag: str, texts: Iterable[str] | None) -> dict[str, float]:
     return named_numbers(flag, [_LIST.sub(entries, text) for text in texts or ()])
 
 
-def build(kinds: list[Kind], values: Mapping[str, float]) -> Model:
+def build(kinds: list[ModelKind], values: Mapping[str, float]) -> Model:
     """A model from a value for every parameter. One value can stand for all of an array."""
     given = {name.replace("-", "_") for name in values}
 
@@ -75,16 +76,16 @@ def build(kinds: list[Kind], values: Mapping[str, float]) -> Model:
     return changed(model, found)
 
 
-def typical(kinds: list[Kind], maturity: np.ndarray) -> Model:
+def typical(kinds: list[ModelKind], maturity: np.ndarray) -> Model:
     """A model in the middle of its parameters' typical ranges, with break points at expiries."""
     from ..calibration.pieces import break_points
 
     return _typical(kinds, lambda _, kind: break_points(kind, maturity))
 
 
-def _typical(kinds: list[Kind], times: Callable[[str, type[Model]], np.ndarray]) -> Model:
-    def middle(kind: Kind, prefix: str) -> Model:
-        fields: dict[str, Any] = {}
+def _typical(kinds: list[ModelKind], times: Callable[[str, type[Model]], np.ndarray]) -> Model:
+    def middle(kind: ModelKind, prefix: str) -> Model:
+        fields: dict[str, float | np.ndarray | Model] = {}
         for name, declared in parameters(kind.model).items():
             if declared.holds == "break points":
                 fields[name] = times(prefix, kind.model)
@@ -99,7 +100,7 @@ def _typical(kinds: list[Kind], times: Callable[[str, type[Model]], np.ndarray])
     return middle(kinds[0], "")
 
 
-def load(path: Path, name: str | None) -> tuple[Model, Any]:
+def load(path: Path, name: str | None) -> tuple[Model, Market]:
     """The file's model and market. --model may only repeat what the file says."""
     model, market = jf.load_model(path)
     try:
@@ -120,7 +121,7 @@ def changed(model: Model, values: Mapping[str, float]) -> Model:
     return model
 
 
-def named_values(model: Any) -> dict[str, Any]:
+def named_values(model: Model) -> dict[str, float]:
     """The numbers by name: `kappa`, `variance[0]` in an array, or `factors[1].kappa` in a sum."""
     return {
         jax.tree_util.keystr(path)[1:] + (str(list(index)) if index else ""): float(value)

@@ -9,7 +9,7 @@ from typer.core import TyperCommand
 from ..core.catalogue import GRID_METHODS, MODELS, Listing
 
 
-def find(what: str, name: str, listings: Sequence[Listing]) -> Any:
+def find(what: str, name: str, listings: Sequence[Listing]) -> type:
     """The class with this name, whatever its case and hyphens."""
     from ..core.validation import unknown_name
 

@@ -12,7 +12,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 from rich.cells import cell_len
 
@@ -20,8 +20,8 @@ from ..core.files import check_plot_path, descriptor_behind, write_atomically
 from .terminal import one_line, uninterrupted
 
 Format: TypeAlias = Literal["table", "csv", "json"]
-Columns: TypeAlias = Mapping[str, Sequence[Any]]
-"""Cells are text or numbers. None and NaN are empty."""
+Cell: TypeAlias = str | float | None  # None and NaN are shown as empty.
+Columns: TypeAlias = Mapping[str, Sequence[Cell]]
 
 _SUFFIXES: dict[str, Format] = {"": "table", ".txt": "table", ".csv": "csv", ".json": "json"}
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
@@ -140,11 +140,11 @@ def _check_repeated_names(columns: Columns) -> None:
         )
 
 
-def _or_none(cell: Any) -> Any:
+def _or_none(cell: Cell) -> Cell:
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: Cell) -> Cell:
     """An apostrophe keeps a spreadsheet from running the cell as a formula."""
     if not isinstance(cell, str):
         return cell
@@ -152,10 +152,10 @@ def _as_text(cell: Any) -> Any:
     return ("'" if is_formula else "") + cell.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _table_column(name: str, cells: Sequence[Any], style: str | None) -> list[str]:
+def _table_column(name: str, cells: Sequence[Cell], style: str | None) -> list[str]:
     """Padded by hand: a Rich table cuts digits off to fit, and takes minutes on a long chain."""
 
-    def show(cell: Any) -> str:
+    def show(cell: Cell) -> str:
         if isinstance(cell, str):
             return one_line(cell)
         return "" if _or_none(cell) is None else format(cell, style or ".10g")

@@ -4,6 +4,9 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import TypeAlias
+
+Setting: TypeAlias = bool | int | float | str
 
 # Each keeps a run within about 2 GB.
 MOST_CONTRACTS = 1_000_000
@@ -79,7 +82,7 @@ def named_numbers(flag: str, texts: Iterable[str] | None) -> dict[str, float]:
     return {name: number(f"{flag} {name}", value) for name, value in entries}
 
 
-def literal(text: str) -> bool | int | float | str:
+def literal(text: str) -> Setting:
     """A method's setting, as the simplest type that its text allows."""
     for kind in (int, float):
         try:

@@ -1,37 +1,24 @@
 """`jaxfourier price`."""
 
-import itertools
-import math
-import shutil
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
-from . import options, output
-from .options import OUTPUT, flag, given
+from . import output
+from .flags import flag, with_groups
+from .options import OUTPUT, CashMarketFlags, ContractFlags, ModelFlags, OutputFlags, TermFlags
 from .precision import use_doubles
-from .reading import CONTRACT_FLAGS, reads
+from .reading import TableFlags
 from .terminal import progress, say_notes
-from .terms import TERM_FLAGS
-
-if TYPE_CHECKING:
-    from .job import Job
 
 _METHOD = "Method"
 
 
-@reads(CONTRACT_FLAGS)
-@reads(TERM_FLAGS, "terms")
+@with_groups
 def price(
-    file: options.ContractsFile = None,
-    model: options.ModelName = None,
-    param: options.Parameters = None,
-    model_file: options.ModelFile = None,
-    spot: options.Spot = None,
-    rate: options.Rate = None,
-    dividend: options.Dividend = None,
-    dividends: options.CashDividends = None,
-    strikes: options.Strikes = None,
-    maturities: options.Maturities = None,
-    option_type: options.OptionType = None,
+    *,
+    model: ModelFlags,
+    market: CashMarketFlags,
+    contracts: ContractFlags,
+    terms: TermFlags,
     method: Annotated[
         str,
         flag(
@@ -80,89 +67,28 @@ def price(
             "--implied-vol",
         ),
     ] = False,
-    path: options.Output = None,
-    form: options.OutputFormat = None,
-    *,
-    terms: dict[str, str],
-    reading: dict[str, Any],
+    out: OutputFlags,
+    reading: TableFlags,
 ) -> None:
     """Price a book, or a grid of one contract. With no arguments, the paper's Bates case."""
-    form = output.choose_format(form, path)
-    output.check_writable("--output", path, file, model_file)
+    form = output.choose_format(out.form, out.path)
+    output.check_writable("--output", out.path, contracts.file, model.model_file)
     with progress("Pricing") as advance:
-        from . import job, methods, results
+        from ..books.valuation import value
+        from . import inputs, methods, price_table
 
         use_doubles()
-        market = given(spot=spot, rate=rate, dividend=dividend, dividends=dividends)
-        source = job.source_of(model, param, model_file, notes := list[str]())
-        work = job.gather(
-            file, source, market, strikes, maturities, option_type, reading, terms, notes
+        work = inputs.InputFlags(model, market, contracts, reading, terms.given()).load()
+        chosen, described = methods.choose(method, work, grid=grid, tol=tol, rtol=rtol)
+        if greeks:
+            methods.check_size_for_greeks(work.book, chosen)
+        values = value(
+            work.book, work.model, work.market, chosen, advance, greeks=greeks, vols=implied_vol
         )
-        chosen, described = methods.choose(method, grid, tol, rtol, work)
-        found = results.compute(work, chosen, greeks, implied_vol, advance)
-
-        styles = dict.fromkeys(found, ".6g") | {"error": ".1e", "implied_vol": ".8f"}
-        styles["price"] = ".10f" if rtol is None else ".10e"
-        own = _terms(work) | {name: (values + 0.0).tolist() for name, values in found.items()}
-        table = _with_file_columns(work, own)
-        if form == "table" and path is None and _is_too_wide(table, own, styles):
-            work.notes.append("The file's other columns do not fit: --format csv keeps them.")
-            table = own
+        work.notes.extend(values.notes)
         heading = [*work.heading(), f"Method  {described}"]
-        text = output.render(table, form, heading, styles)
-    output.write(text, path)
+        text = price_table.render(
+            work, values, form, heading, is_relative=rtol is not None, to_screen=out.path is None
+        )
+    output.write(text, out.path)
     say_notes(work.notes)
-
-
-def _terms(work: "Job") -> dict[str, list[Any]]:
-    contract = work.contract
-    terms = {
-        "maturity": contract.maturity.tolist(),
-        "strike": contract.strike.tolist(),
-        "type": ["call" if is_call else "put" for is_call in contract.is_call],
-    }
-    if work.is_european:
-        return terms
-    terms["priced_as"] = [""] * len(contract.strike)
-    for group in work.groups:
-        for row in group.rows:
-            terms["priced_as"][row] = group.kind
-            if group.kind == "variance swap":
-                terms["strike"][row] = terms["type"][row] = None
-    return terms
-
-
-def _with_file_columns(work: "Job", own: dict[str, list[Any]]) -> dict[str, list[Any]]:
-    """The file's columns, then ours. One of ours by name, but not by value, becomes input_NAME."""
-    if work.table is None:
-        return own
-    inputs = _terms(work) | work.market_by_row()
-    merged: dict[str, list[Any]] = {}
-    for index, title in enumerate(work.table.header):
-        cells = [row[index] for row in work.table.rows]
-        name = title.strip() or f"column_{index + 1}"
-        ours = name.lower()
-        if ours in inputs and all(map(_agree, cells, inputs[ours])):
-            merged[ours] = inputs[ours]
-        elif title.strip() or any(cells):
-            name = f"input_{name}" if ours in own or ours in inputs else name
-            spellings = (f"{name}_{copy}" if copy > 1 else name for copy in itertools.count(1))
-            merged[next(free for free in spellings if free not in merged)] = cells
-    return merged | own
-
-
-def _agree(cell: str, value: Any) -> bool:
-    if value is None:
-        return not cell.strip()
-    try:
-        return cell.lower() == value if isinstance(value, str) else math.isclose(float(cell), value)
-    except (TypeError, ValueError):
-        return False
-
-
-def _is_too_wide(table: output.Columns, own: output.Columns, styles: dict[str, str]) -> bool:
-    sample = output.render(
-        {name: cells[:200] for name, cells in table.items()}, "table", [], styles
-    )
-    width = max(map(len, sample.splitlines()))
-    return len(table) > len(own) and width > max(shutil.get_terminal_size().columns, 120)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from . import output
-from .options import OUTPUT, flag, refuse
+from .flags import flag, refuse, with_groups
+from .options import OUTPUT, CashMarketFlags
 from .precision import use_doubles
-from .reading import QUOTE_FLAGS, reads
+from .reading import QuoteFlags
 from .terminal import one_line, progress, say_notes
-from .terms import with_cash_dividends
 
 if TYPE_CHECKING:
     from ..quotes import Quotes
@@ -28,7 +28,7 @@ QuotesFile = Annotated[
 ]
 
 
-@reads(QUOTE_FLAGS)
+@with_groups
 def quotes(
     file: QuotesFile = None,
     path: Annotated[
@@ -48,14 +48,15 @@ def quotes(
         ),
     ] = None,
     *,
-    reading: dict[str, Any],
+    market: CashMarketFlags,
+    reading: QuoteFlags,
 ) -> None:
     """Show what a file of option quotes holds, expiry by expiry. Nothing is fitted."""
     form = output.choose_format(form, path)
-    output.check_writable("--output", path, file, reading.get("rate_file"))
+    output.check_writable("--output", path, file, reading.rate_file)
     with progress("Reading"):
         use_doubles()
-        found = read(file, reading)
+        found = read(file, market, reading)
     heading = [account(file, found), f"Spot {found.market.spot:.10g}"]
     styles = {"days": ".2f", "maturity": ".4f", "forward": ".7g"}
     styles |= dict.fromkeys(("rate", "dividend", "atm_vol"), ".2%")
@@ -66,12 +67,14 @@ def quotes(
     say_notes(found.notes)
 
 
-def read(file: Path | None, reading: dict[str, Any]) -> "Quotes":
+def read(file: Path | None, market: CashMarketFlags, reading: QuoteFlags) -> "Quotes":
     from ..quotes import read_quotes
+    from .flag_terms import market_fields
 
     if file is None:
-        refuse("describes a quotes file, and none was given", **reading)
-    return read_quotes(file or SYNTHETIC_CHAIN, **with_cash_dividends(reading, reading.get("date")))
+        refuse("describes a quotes file, and none was given", **market.given(), **reading.given())
+    options: dict[str, Any] = reading.given() | market_fields(market, reading.date)
+    return read_quotes(file or SYNTHETIC_CHAIN, **options)
 
 
 def source_name(file: Path | None) -> str:

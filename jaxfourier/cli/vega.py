@@ -1,46 +1,18 @@
-"""A book's sensitivity to each quoted vol, as numbers, a table and a picture."""
+"""A book's sensitivity to each quoted vol, as a table and a picture."""
 
 import itertools
 import math
 from pathlib import Path
-from typing import Any
 
-import jax
 import numpy as np
 
-from ..calibration import Calibration, overview
+from ..calibration import overview
 from ..core.files import save_figure
 from ..quotes import Quotes, moneyness_and_delta
-from ..runtime.layout import ravel
-from .job import Job
 from .output import Columns
 
 _MOST_STRIKES = 13  # That get a column each.
 _BUCKETS = np.array([70, 80, 90, 95, 100, 105, 110, 120, 130])  # Percent of the forward.
-
-
-def quantities(job: Job) -> np.ndarray:
-    """One of each, unless the book says."""
-    if job.table is None or job.table.quantity is None:
-        job.notes.append("The book has no quantity column, so it holds one of each contract.")
-        return np.ones(len(job.contract.strike))
-    for row in np.flatnonzero(np.isnan(job.table.quantity))[:1]:
-        raise ValueError(f"{job.place(row)}the quantity, its multiplier or its side is not given")
-    return job.table.quantity
-
-
-def of_book(
-    fit: Calibration, job: Job, held: np.ndarray, greeks: dict[str, np.ndarray]
-) -> tuple[float, np.ndarray]:
-    """The value, and its change for one vol point on each quote."""
-    by_number = np.array([values for name, values in greeks.items() if name.startswith("d_")])
-    for row in np.flatnonzero(np.isnan(by_number).any(axis=0) & (held != 0))[:1]:
-        raise ValueError(f"{job.place(row)}its derivative by the model does not exist or is unsure")
-    if any(group.kind == "variance swap" for group in job.groups):
-        job.notes.append("A variance swap counts as its fair variance times its quantity.")
-    gradient = np.nan_to_num(by_number) @ held
-    vegas = jax.grad(lambda vols: ravel(jax.tree.leaves(fit.refit(vols))) @ gradient)
-    return float(greeks["price"] @ held), np.asarray(vegas(fit.quotes.implied_vol)) / 100
 
 
 def by_quote(quotes: Quotes, vegas: np.ndarray) -> Columns:
@@ -67,12 +39,11 @@ def by_expiry_and_strike(quotes: Quotes, vegas: np.ndarray) -> tuple[Columns, st
         caption += ", as the nearest share of the forward"
     sums, counts = np.zeros((2, len(expiries) + 1, len(labels) + 1))
     total = np.full(len(row), -1)
-    place: Any
-    for place in itertools.product((row, total), (column, total)):
-        np.add.at(sums, place, vegas)
-        np.add.at(counts, place, 1)
+    for rows, columns in itertools.product((row, total), (column, total)):
+        np.add.at(sums, (rows, columns), vegas)
+        np.add.at(counts, (rows, columns), 1)
     cells = np.where(counts > 0, sums, np.nan).T.tolist()
-    table: dict[str, Any] = {"expiry": [*map(overview.tenor, expiries), "total"]}
+    table = {"expiry": [*map(overview.tenor, expiries), "total"]}
     return table | dict(zip([*labels, "total"], cells, strict=True)), caption
 
 

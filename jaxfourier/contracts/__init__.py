@@ -10,8 +10,21 @@ from .forward_start import ForwardStart
 from .terminal import Payoff, TerminalContract, Terms
 from .variance_swap import VarianceSwap
 
+BOOKABLE: tuple[type[Contract], ...] = (
+    European,
+    American,
+    Bermudan,
+    Barrier,
+    Asian,
+    Digital,
+    ForwardStart,
+    VarianceSwap,
+)
+"""The contracts that a book may hold, in the order that messages list them."""
+
 __all__ = [
     "BARRIERS",
+    "BOOKABLE",
     "STEPPED",
     "American",
     "Asian",

@@ -9,7 +9,17 @@ import numpy as np
 from ..core.arrays import namespace
 from ..core.validation import POSITIVE, Numbers, as_floats, unknown_name
 from .base import Computation, Option, Rule
+from .booking import DATES, Arguments, Booking, BookRow, TermColumn
 from .dates import as_dates, date_rules
+
+
+def _from_book(row: BookRow) -> Arguments:
+    past = row.lists.get("past", ())
+    # One whose fixings are all past says so with 0 dates.
+    if row.dates is None and not (past and "dates" in row.written):
+        raise row.lacks_dates("Asian")
+    average = row.words.get("average", "arithmetic")
+    return {"dates": row.dates or (), "average": average, "past": past}
 
 
 class Asian(Option):
@@ -23,6 +33,24 @@ class Asian(Option):
     dates: Numbers
     average: Literal["arithmetic", "geometric"] = eqx.field(static=True)
     past: Numbers
+    _booking = Booking(
+        "asian",
+        "asian|average (?:price|rate)",
+        words={"average": {"arithmetic": "arith(?:metic)?", "geometric": "geom?(?:etric)?"}},
+        word_headers="(?:average|averaging|avg|mean)(?:type|kind|method)|averaging",
+        suggestions=("arithmetic", "geometric"),
+        columns=(
+            DATES,
+            TermColumn(
+                "past",
+                "prices",
+                "past|fixingssofar"
+                "|(?:past|known|previous|prior|realised|realized|historical)(?:fixings?|prices)",
+            ),
+        ),
+        arguments=_from_book,
+        passed_dates="fixed",
+    )
 
     def __init__(
         self,

@@ -5,11 +5,44 @@ from collections.abc import Iterator
 from typing import Literal
 
 import equinox as eqx
+import numpy as np
 
 from ..core.arrays import compare
 from ..core.validation import NON_NEGATIVE, Numbers, as_floats, unknown_name
 from .base import Computation, Option, Rule
+from .booking import DATES, Arguments, Booking, BookRow, TermColumn, TermError
 from .dates import as_dates, date_rules
+
+
+def _from_book(row: BookRow) -> Arguments:
+    """A book may give `lower` and `upper`, or one `barrier`, perhaps with a word for its side."""
+    if "knock" not in row.words:
+        row.notes.append("A barrier that is not said to knock in knocks out.")
+    sides = {"down": ["lower"], "up": ["upper"], "double": ["lower", "upper"]}
+    wanted = sides.get(row.words.get("side", ""), [])
+    levels = {name: row.numbers[name] for name in ("lower", "upper") if row.numbers.get(name)}
+    if level := row.numbers.get("barrier"):
+        if levels or len(wanted) == 2:
+            raise TermError("barrier", "is one level too many or too few: give lower and upper")
+        levels = {wanted[0] if wanted else "level": level}
+    if wanted and wanted != list(levels):
+        raise TermError(row.source, f"needs just {' and '.join(wanted)}")
+    if not levels:
+        raise TermError(row.source, "needs a level: lower, upper or both")
+    if "level" in levels:
+        row.warnings.append(
+            "A barrier that is not said to be up or down is taken not to be reached yet."
+        )
+    absent = {"lower": 0.0, "upper": math.inf, "level": math.nan}
+    knock, rebate = row.words.get("knock", "out"), row.numbers.get("rebate", 0.0)
+    return {**absent, **levels, "knock": knock, "dates": row.dates, "rebate": rebate}
+
+
+def _on_its_side(spot: Numbers, level: Numbers, **arguments: Numbers) -> dict[str, Numbers]:
+    """A level of no stated side is a lower barrier if it is below the spot."""
+    lower = np.where(level < spot, level, arguments["lower"])
+    upper = np.where(level >= spot, level, arguments["upper"])
+    return arguments | {"lower": lower, "upper": upper}
 
 
 class Barrier(Option):
@@ -26,6 +59,48 @@ class Barrier(Option):
     knock: Literal["out", "in"] = eqx.field(static=True)
     dates: Numbers | None
     rebate: Numbers
+    _booking = Booking(
+        "barrier",
+        "barrier|knock",
+        abbreviations={"ko": "out", "ki": "in", "dko": "double out", "dki": "double in"}
+        | {  # As in DO, DAO and DOC for a down-and-out call.
+            f"{side[0]}{joint}{knock[0]}{end}": f"{side} {knock}"
+            for side in ("down", "up")
+            for knock in ("in", "out")
+            for joint in ("", "a")
+            for end in ("", "c", "p")
+        },
+        words={
+            "side": {"down": "down|lower", "up": "upper|up", "double": "double"},
+            "knock": {"out": "out", "in": "in"},
+        },
+        word_headers="(?:barrier|knock)(?:type|kind|direction|style)|knock|inout|updown",
+        suggestions=("up", "down", "in", "out"),
+        columns=(
+            TermColumn(
+                "lower",
+                "price",
+                "(?:lower|down)(?:barrier|ko|ki|bound)?(?:level|price)?"
+                "|lowbarrier|barrier(?:lower|low|down|lo)",
+            ),
+            TermColumn(
+                "upper",
+                "price",
+                "(?:upper|up)(?:barrier|ko|ki|bound)?(?:level|price)?"
+                "|highbarrier|barrier(?:upper|high|up|hi)",
+            ),
+            TermColumn(
+                "barrier",
+                "price",
+                "(?:barrier|knock(?:out|in)|ko|ki|trigger)(?:level|price)?",
+                may_hold_words=True,
+            ),
+            TermColumn("rebate", "price", "(?:cash)?rebate(?:amount)?"),
+            DATES,
+        ),
+        arguments=_from_book,
+        given_spot=_on_its_side,
+    )
 
     def __init__(
         self,

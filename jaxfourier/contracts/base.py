@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.record import PlainRecord
 from ..core.validation import NON_NEGATIVE, Domain, Numbers, as_flags, broadcast_shape, is_traced
+from .booking import Booking
 
 
 class Computation(enum.Enum):
@@ -62,6 +63,7 @@ class Contract(PlainRecord):
     _computation: ClassVar[Computation]
     _default_tol: ClassVar[float]
     _domain: ClassVar[Domain] = NON_NEGATIVE
+    _booking: ClassVar[Booking]  # Of those in `BOOKABLE`.
 
     def __init__(self, strike: Numbers, maturity: Numbers) -> None:
         vars(self).update(

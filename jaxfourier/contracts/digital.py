@@ -6,6 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 
 from ..core.validation import POSITIVE, Domain, Numbers, as_flags, unknown_name
+from .booking import Booking, TermColumn
 from .terminal import Payoff, Replication, TerminalContract, Terms, sides
 
 
@@ -19,6 +20,15 @@ class Digital(TerminalContract):
 
     is_call: Numbers
     pays: Literal["cash", "asset"] = eqx.field(static=True)
+    _booking = Booking(
+        "digital",
+        "digital|binary",
+        words={"pays": {"cash": "cash or nothing", "asset": "asset or nothing"}},
+        word_headers="pays",
+        columns=(TermColumn("payout", "amount", "(?:cash|digital)?payout|cash(?:amount|payoff)"),),
+        arguments=lambda row: {"pays": row.words.get("pays", "cash")},
+        scaled_by="payout",
+    )
 
     def __init__(
         self,

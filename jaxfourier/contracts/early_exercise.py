@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from ..core.validation import Numbers
 from .base import Computation, Option, Rule
+from .booking import DATES, Arguments, Booking, BookRow
 from .dates import as_dates, date_rules
 
 
@@ -16,6 +17,18 @@ class American(Option):
 
     _computation: ClassVar[Computation] = Computation.EXERCISE
     _default_tol: ClassVar[float] = 1e-5
+    _booking = Booking(
+        "american",
+        "amer(?:ican)?",
+        abbreviations={"a": "american", "am": "american"},
+        vol_accuracy=1e-3,
+    )
+
+
+def _bermudan_from_book(row: BookRow) -> Arguments:
+    if row.dates is None:
+        raise row.lacks_dates("Bermudan")
+    return {"dates": row.dates}
 
 
 class Bermudan(Option):
@@ -28,6 +41,13 @@ class Bermudan(Option):
     dates: Numbers
     _computation: ClassVar[Computation] = Computation.EXERCISE
     _default_tol: ClassVar[float] = 1e-8
+    _booking = Booking(
+        "bermudan",
+        "bermud(?:an|a)?",
+        abbreviations={"b": "bermudan"},
+        columns=(DATES,),
+        arguments=_bermudan_from_book,
+    )
 
     def __init__(
         self, strike: Numbers, maturity: Numbers, is_call: Numbers, dates: Numbers

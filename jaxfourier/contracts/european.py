@@ -6,6 +6,7 @@ import jax
 
 from ..core.record import built_quickly
 from ..core.validation import Numbers, as_flags
+from .booking import Booking
 from .terminal import Payoff, Replication, TerminalContract, Terms, sides
 
 
@@ -45,6 +46,12 @@ class European(Vanilla):
     """A `Call` where `is_call` is true and a `Put` elsewhere. Fields broadcast as in NumPy."""
 
     is_call: Numbers  # type: ignore[misc]
+    _booking = Booking(
+        "european",
+        "euro(?:pean)?|vanilla|plain|standard",
+        abbreviations=dict.fromkeys(("e", "eu", "eur"), "european"),
+        vol_accuracy=1e-8,
+    )
 
     def __init__(self, strike: Numbers, maturity: Numbers, is_call: Numbers) -> None:
         super().__init__(strike, maturity)

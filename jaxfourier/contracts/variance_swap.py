@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.validation import POSITIVE, Numbers
 from .base import Computation, Option, Rule
+from .booking import DATES, Booking
 from .dates import as_dates, date_rules
 
 
@@ -16,6 +17,16 @@ class VarianceSwap(Option):
     dates: Numbers | None
     _computation: ClassVar[Computation] = Computation.SQUARED_RETURNS
     _default_tol: ClassVar[float] = 1e-5  # Nothing is refined, so any that float32 allows.
+    _booking = Booking(
+        "variance swap",
+        "var(?:iance)? ?swap",
+        columns=(DATES,),
+        arguments=lambda row: {"dates": row.dates},
+        strike="none",
+        passed_dates="refused",
+        price_is="its fair variance",
+        is_exact=True,
+    )
 
     def __init__(self, maturity: Numbers, dates: Numbers | None) -> None:
         super().__init__(0.0, POSITIVE.convert("maturity", maturity), True)

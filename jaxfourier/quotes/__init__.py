@@ -4,17 +4,9 @@ A table passes through `layout` (which cell is what), `fields` (cells to each op
 `cleaning` (options to `Quotes`). The first two follow the `conventions`, and also serve books.
 """
 
-from .book import Contracts, read_contracts
 from .curves import forward_and_discount
 from .files import read_quotes
 from .quotes import Quotes
 from .subset import moneyness_and_delta
 
-__all__ = [
-    "Contracts",
-    "Quotes",
-    "forward_and_discount",
-    "moneyness_and_delta",
-    "read_contracts",
-    "read_quotes",
-]
+__all__ = ["Quotes", "forward_and_discount", "moneyness_and_delta", "read_quotes"]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.keywords import keyword
 from ..core.validation import NON_NEGATIVE, as_flags, as_floats
+from ..tables.keywords import keyword
 from .curves import forward_and_discount, out_of_the_money_delta
 
 _ROUNDING = 1e-12  # A quote on the end of a range is inside it.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..core.keywords import keyword
+from .keywords import keyword
 
 
 @dataclass

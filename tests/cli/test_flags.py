@@ -3,7 +3,9 @@
 import pytest
 
 import jaxfourier as jf
-from jaxfourier.cli import job, methods, models, parsing
+from jaxfourier.books.book import Book
+from jaxfourier.cli import methods, models, parsing
+from jaxfourier.cli.inputs import Inputs
 from jaxfourier.study.tuning import OutOfReach
 
 
@@ -19,9 +21,9 @@ def test_a_parameter_may_have_hyphens_but_not_two_values():
 
 
 def chosen(name, grid=None, tol=None, rtol=None, notes=None):
-    source = job.source_of(None, None, None, [])
-    work = job.gather(None, source, {"spot": 100.0}, ["90"], ["1"], None, {}, {}, [])
-    method = methods.choose(name, grid, tol, rtol, work)[0](work.groups[0])
+    book = Book(jf.European([90], [1], [True]), terms=None, spot=100.0)
+    work = Inputs(models.papers_model(), jf.Market(100.0), book, notes=[])
+    method = methods.choose(name, work, grid=grid, tol=tol, rtol=rtol)[0](book.groups[0])
     if notes is not None:
         notes += [note for note in work.notes if "Tuned" in note]
     return method

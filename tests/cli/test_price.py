@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import jaxfourier as jf
-from jaxfourier.cli import groups
+from jaxfourier.books import book
 
 from .support import BLACK_SCHOLES, run
 
@@ -63,7 +63,7 @@ def test_a_grid_of_puts():
 
 
 def test_a_long_chain_is_cut_and_put_back_in_order(monkeypatch):
-    monkeypatch.setattr(groups, "_PIECE", 128)
+    monkeypatch.setattr(book, "_MOST_IN_A_GROUP", 128)
     outcome = run(f"price {BLACK_SCHOLES} --strikes 1:100:1 --maturities 2,0.5,1 --format json")
     expected = black_scholes(np.tile(np.arange(1, 101), 3), np.repeat([2, 0.5, 1], 100))
     np.testing.assert_allclose(outcome.column("price"), expected, rtol=0, atol=1e-10)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxfourier import Quotes, read_quotes
-from jaxfourier.quotes import read_contracts
+from jaxfourier.books.files import read_book_file
 
 from . import lookalikes as fake
 from .conftest import MARKET, refusal
@@ -38,7 +38,7 @@ def test_optionmetrics_strikes(write, scale, symbol, size):
         name = symbol.format(o.expiry, o.letter, o.strike // size)
         return [TODAY, name, o.expiry, o.letter, o.strike // size * scale]
 
-    book = read_contracts(write(table("date,symbol,exdate,cp_flag,strike_price", cells)))
+    book = read_book_file(write(table("date,symbol,exdate,cp_flag,strike_price", cells)))
     assert list(book.strike) == [o.strike / size for o in OPTIONS]
 
 
@@ -118,7 +118,7 @@ def test_hours_to_expiry(write, header, row, options, hours):
     path = write(f"{header},strike,iv\n{row},5000,0.2\n")
     quotes = read_quotes(path, **MARKET, **options)
     assert quotes.maturity * 365 * 24 == pytest.approx([hours])
-    assert read_contracts(path, **options).maturity == quotes.maturity
+    assert read_book_file(path, **options).maturity == quotes.maturity
     if (header, hours) == ("date,expiry", 24):
         assert "expiry_time='16:00'" in " ".join(quotes.notes)
 
@@ -153,14 +153,14 @@ def test_a_header_that_contradicts_its_vols_is_questioned(write):
 def test_only_cells_that_are_merged_are_filled(write):
     rows = [["Expiry", "Type", "Strike", "Spot"], ["3M", "Put", 90, 100]]
     rows += [[None, None, strike, None] for strike in (95, 100, 105, 110)]
-    book = read_contracts(write(fake.workbook({"A": rows}, ["A2:A6", "B2:B6", "D2:D6"])))
+    book = read_book_file(write(fake.workbook({"A": rows}, ["A2:A6", "B2:B6", "D2:D6"])))
     assert (list(book.maturity), list(book.spot), book.is_call.any()) == (
         [0.25] * 5,
         [100] * 5,
         False,
     )
     path = write(fake.workbook({"A": rows}, ["A2:A5", "B2:B6", "D2:D6"]))
-    assert "line 6, column 'Expiry'" in refusal(path, read_contracts)
+    assert "line 6, column 'Expiry'" in refusal(path, read_book_file)
 
 
 @pytest.mark.parametrize(
@@ -268,7 +268,7 @@ def test_an_unfamiliar_forward_is_used_and_noted(write):
 @pytest.mark.parametrize("name", ["Total", "TOTAL:", "Sum", "#7", "# two words", "Spot", "Date"])
 def test_no_name_costs_a_book_its_row(write, name):
     text = f"name,strike,maturity,note,desk\na,90,1,,\n{name},100,1,,\nTotal,,,,12\n"
-    assert list(read_contracts(write(text)).strike) == [90, 100]
+    assert list(read_book_file(write(text)).strike) == [90, 100]
 
 
 @pytest.mark.parametrize(
@@ -276,20 +276,20 @@ def test_no_name_costs_a_book_its_row(write, name):
 )
 def test_a_broken_row_of_a_book_is_an_error(write, row):
     assert "line 3, column" in refusal(
-        write(f"name,strike,maturity\na,90,1\n{row}\n"), read_contracts
+        write(f"name,strike,maturity\na,90,1\n{row}\n"), read_book_file
     )
 
 
 def test_a_workbooks_errors_are_not_blanks(write):
     rows = [["strike", "maturity"], [90, 1], ["#REF!", "#REF!"]]
     assert "line 3, column 'maturity': '#REF!'" in refusal(
-        write(fake.workbook({"A": rows})), read_contracts
+        write(fake.workbook({"A": rows})), read_book_file
     )
 
 
 def test_optionmetrics_short_symbols_alone(write):
     path = write("secid,date,best_offer,symbol\n1,2024-03-14,1,F 240419C12500\n")
-    assert read_contracts(path).strike == [12.5]
+    assert read_book_file(path).strike == [12.5]
 
 
 def test_coins_without_forwards_take_them_from_parity(write):
@@ -329,5 +329,5 @@ def test_spots_far_apart_are_several_underlyings(write):
 
 def test_a_books_dividend_may_be_cash(write):
     path = write("strike,maturity,dividend\n100,1,1.5\n")
-    assert "rate_unit=" in refusal(path, read_contracts)
-    assert read_contracts(path, rate_unit="percent").dividend == [0.015]
+    assert "rate_unit=" in refusal(path, read_book_file)
+    assert read_book_file(path, rate_unit="percent").dividend == [0.015]

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from jaxfourier import read_quotes
-from jaxfourier.quotes import read_contracts
+from jaxfourier.books.files import read_book_file
 from jaxfourier.tables import source, table
 from jaxfourier.tables.formats import workbook
 
@@ -234,9 +234,9 @@ def test_ambiguous_units_and_numbers(write):
     assert "time_unit=" in refusal(path, **MARKET)
     assert list(read_quotes(path, time_unit="months", **MARKET).maturity) == [2.5, 5]
     path = write("strike;maturity\n1,250;1\n")
-    assert "decimal=" in refusal(path, read_contracts)
-    assert read_contracts(path, decimal=",").strike == [1.25]
-    assert read_contracts(path, decimal=".").strike == [1250]
+    assert "decimal=" in refusal(path, read_book_file)
+    assert read_book_file(path, decimal=",").strike == [1.25]
+    assert read_book_file(path, decimal=".").strike == [1250]
     assert "pass 0.05" in refusal(path, rate=5)
 
 
@@ -287,8 +287,8 @@ def test_size_limits(write, monkeypatch):
     assert "rows are over the limit" in refusal(write("strike,maturity\n" + "1,1\n" * 1_010_000))
     monkeypatch.setattr(table, "MAX_ROWS", 3000)
     book = "A title\nstrike,maturity\n" + "1,1\n" * 3000
-    assert len(read_contracts(write(book))) == 3000
-    assert "3,001 rows are over the limit" in refusal(write(book + "1,1\n"), read_contracts)
+    assert len(read_book_file(write(book))) == 3000
+    assert "3,001 rows are over the limit" in refusal(write(book + "1,1\n"), read_book_file)
     monkeypatch.setattr(source, "MAX_BYTES", 1000)
     for content in (plain().encode(), gzip.compress(plain().encode()), zipped(chain=plain())):
         assert "over the limit" in refusal(write(content))
@@ -296,7 +296,7 @@ def test_size_limits(write, monkeypatch):
 
 @pytest.mark.slow
 def test_a_file_at_the_limit_is_read(write):
-    assert len(read_contracts(write("strike,maturity\n" + "1,1\n" * 10**6))) == 10**6
+    assert len(read_book_file(write("strike,maturity\n" + "1,1\n" * 10**6))) == 10**6
 
 
 def test_archives_of_several_files(write):

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from jaxfourier import read_quotes
-from jaxfourier.quotes import forward_and_discount, read_contracts
+from jaxfourier.books.files import read_book_file
+from jaxfourier.quotes import forward_and_discount
 
 FOLDER = Path(os.environ.get("JAXFOURIER_CHAINS", ""))
 pytestmark = pytest.mark.skipif(not FOLDER.name, reason="JAXFOURIER_CHAINS is not set")
@@ -91,6 +92,6 @@ def test_coin_prices_give_the_exchanges_own_vols():
 def test_companion_rates_and_contracts():
     quotes = read("optionmetrics_spx.csv", rate_file=FOLDER / "optionmetrics_zero_rates.csv")
     assert quotes.market.rate.zero_rates[0] == pytest.approx(0.0010228)
-    contracts, file = read_contracts(FOLDER / "dax.csv"), pd.read_csv(FOLDER / "dax.csv")
+    contracts, file = read_book_file(FOLDER / "dax.csv"), pd.read_csv(FOLDER / "dax.csv")
     for name in ("strike", "maturity", "rate", "spot"):
         np.testing.assert_allclose(getattr(contracts, name), file[name], rtol=1e-13)

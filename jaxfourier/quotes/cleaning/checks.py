@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.keywords import keyword
 from ...market import Curve, Market
+from ...tables.keywords import keyword
 from ...tables.report import Report
 from ..curves import accrued, forward_and_discount, groups
 from ..fields.chain import OptionChain

@@ -17,6 +17,9 @@ _ASK = "(?:ask1?|offer|brief|vente|venta|lettera)"
 _UNIT = "(?:in)?(?:years?|yrs?|y|months?|m|weeks?|(?:calendar|business|trading)?days?|d)?"
 _UNDERLYING = "(?:active)?(?:underlying|underlier|undl?|stock|stk|under)(?:asset)?"
 _EXPIRY = "(?:expiry|expiration|expire|expires|expir|exp|maturity|mat)"
+STYLE_HEADERS = (
+    "(?:exercise|exer|ex|option|contract)?style|exer(?:cise)?(?:type)?|ausubungsart|ea|ae"
+)
 
 # Patterns match the name in lower case without punctuation. Earlier ones are preferred.
 _NAMES = {
@@ -84,9 +87,7 @@ _NAMES = {
         f"{_UNDERLYING}(?:symbol|ticker)?|(?:option)?root(?:symbol)?|tradingclass",
         "ticker|symbol|actsymbol",
     ),
-    "style": (
-        "(?:exercise|exer|ex|option|contract)?style|exer(?:cise)?(?:type)?|ausubungsart|ea|ae",
-    ),
+    "style": (STYLE_HEADERS,),
     "is_american": ("(?:is)?american|earlyexercise",),
     "is_morning": ("amsettle(?:ment|d)",),
     "currency": ("(?:quote|premium|settle|settlement)(?:currency|ccy|coin)",),

@@ -6,7 +6,6 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ...core.keywords import keyword
 from ...tables.cells import is_blank, is_number, tidy
 from ...tables.dates import (
     DAYS_A_YEAR,
@@ -17,6 +16,7 @@ from ...tables.dates import (
     readings,
     shared_order,
 )
+from ...tables.keywords import keyword
 from ..conventions.roles import FLAGS
 from ..layout.facts import UNLABELLED
 from ..layout.records import Records

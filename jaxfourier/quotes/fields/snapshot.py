@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from ...core.keywords import keyword
 from ...tables.dates import has_time
+from ...tables.keywords import keyword
 from ..conventions.symbols import family
 from ..hints import CHOICES
 from ..layout.records import Records

@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...core.keywords import keyword
 from ...core.validation import unknown_name
 from ...tables.cells import alphanumeric, is_blank, is_number, tidy
+from ...tables.keywords import keyword
 from ...tables.report import Report
 from ...tables.table import PARENT
 from ..conventions.option_words import is_style, is_type
-from ..conventions.products import TERM_NAMES, UNSUPPORTED_NAMES
+from ..conventions.products import TERM_HEADERS, UNSUPPORTED_HEADERS, term_headed
 from ..conventions.roles import (
     QUOTE_ROLES,
     ROLES,
@@ -57,8 +57,8 @@ def _given(hints: Hints) -> Mapping[str, str | int]:
 
 def _is_term(role: str, name: str | int) -> bool:
     """Whether it is for a book's payoffs. Any column that is refused there can be ignored."""
-    is_ignored = str(name).lower() == "none" and bool(UNSUPPORTED_NAMES.fullmatch(role))
-    return role in (*TERM_NAMES, "contract") or is_ignored
+    is_ignored = str(name).lower() == "none" and bool(UNSUPPORTED_HEADERS.fullmatch(role))
+    return role in (*TERM_HEADERS, "contract") or is_ignored
 
 
 def _places(name: str, header: list[str], report: Report) -> list[int]:
@@ -88,7 +88,9 @@ def assignments(hints: Hints) -> list[tuple[Meaning, str]]:
     for given, name in columns.items():
         role = re.sub("^(call|put)_", "", given)
         if role not in ROLES:
-            raise ValueError(unknown_name("column role", given, [*ROLES, "contract", *TERM_NAMES]))
+            raise ValueError(
+                unknown_name("column role", given, [*ROLES, "contract", *TERM_HEADERS])
+            )
         side = None if role == given else given.startswith("call")
         assigned.append((Meaning(role, ASSIGNED, side), str(name)))
     return assigned
@@ -128,9 +130,7 @@ def _meaning(name: str, sample: list[str], vendor: Vendor) -> Meaning | None:
         preferred = [meaning for meaning in options if meaning.role == "maturity"] or options
         return preferred[0]._replace(rank=_EMPTY) if preferred else None
     # A barrier may be monitored "American", which is no style of exercise.
-    if not options and any(
-        re.fullmatch(names, alphanumeric(name)) for names in TERM_NAMES.values()
-    ):
+    if not options and term_headed(alphanumeric(name)):
         return None
     if fits("symbol", sample):
         return Meaning("symbol", 0, None)

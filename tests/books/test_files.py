@@ -2,14 +2,17 @@
 
 import math
 
+import equinox as eqx
+import numpy as np
 import pytest
 
-from jaxfourier.quotes import read_contracts
-from jaxfourier.quotes.payoffs import Payoff
+import jaxfourier as jf
+from jaxfourier.books.book import Book
+from jaxfourier.books.files import read_book_file
 
-from . import lookalikes as fake
-from .conftest import refusal
-from .lookalikes import plain
+from ..quotes import lookalikes as fake
+from ..quotes.conftest import refusal
+from ..quotes.lookalikes import plain
 
 
 def book(header, *rows):
@@ -30,54 +33,58 @@ def book(header, *rows):
     ],
 )
 def test_each_spelling_of_early_exercise(write, header, first, second):
-    found = read_contracts(write(book(header, first, second)))
-    assert [payoff.kind for payoff in found.payoffs] == ["european", "american"]
+    found = read_book_file(write(book(header, first, second)))
+    assert [terms.contract for terms in found.terms] == [jf.European, jf.American]
     assert not found.is_call.any()
 
 
 def test_a_style_above_a_book_is_its_rows(write):
-    found = read_contracts(write("Exercise style: American\nstrike,maturity\n100,1\n"))
-    assert found.payoffs[0].kind == "american"
+    found = read_book_file(write("Exercise style: American\nstrike,maturity\n100,1\n"))
+    assert found.terms[0].contract is jf.American
+
+
+CALL = [100], [1], [True]
+
+
+def barrier(lower=0, upper=math.inf, rebate=0, **terms):
+    return jf.Barrier(*CALL, [lower], [upper], rebate=[rebate], **terms)
 
 
 @pytest.mark.parametrize(
     ("header", "row", "expected"),
     [
-        ("style,Exercise dates", "Bermudan,0.25;0.5;1", Payoff("bermudan", "", (0.25, 0.5, 1))),
-        ("style,dates", "bermudan,3M 6M", Payoff("bermudan", "", (0.25, 0.5))),
-        ("Barrier Type,Barrier", "Down-and-Out,80", Payoff("barrier", "out", lower=80)),
-        (
-            "Product,Barrier level,Rebate",
-            "UpAndIn,120,2",
-            Payoff("barrier", "in", None, (), 0, 120, 2),
-        ),
-        ("lower,upper,monitoring", "80,120,weekly", Payoff("barrier", "out", 52, (), 80, 120)),
-        ("knock,upper,monitoring", "in,120,continuous", Payoff("barrier", "in", upper=120)),
-        (
-            "contract,fixings,past",
-            "asian,12,98;99.5",
-            Payoff("asian", "arithmetic", 12, (98, 99.5)),
-        ),
-        ("average,dates", "geometric,monthly", Payoff("asian", "geometric", 12)),
-        ("payoff,payout", "binary,10", Payoff("digital", "cash", payout=10)),
-        ("contract,lower,rebate,start", "european,0,0,0", Payoff()),
+        ("style,Exercise dates", "Bermudan,0.25;0.5;1", jf.Bermudan(*CALL, [0.25, 0.5, 1])),
+        ("style,dates", "bermudan,3M 6M", jf.Bermudan(*CALL, [0.25, 0.5])),
+        ("Barrier Type,Barrier", "Down-and-Out,80", barrier(lower=80)),
+        ("Product,Barrier level,Rebate", "UpAndIn,120,2", barrier(upper=120, rebate=2, knock="in")),
+        ("lower,upper,monitoring", "80,120,weekly", barrier(80, 120, dates=52)),
+        ("knock,upper,monitoring", "in,120,continuous", barrier(upper=120, knock="in")),
+        ("contract,trigger", "KO,90", barrier(lower=90)),
+        ("contract,trigger", "KO,110", barrier(upper=110)),
+        ("contract,fixings,past", "asian,12,98;99.5", jf.Asian(*CALL, 12, past=[98, 99.5])),
+        ("average,dates", "geometric,monthly", jf.Asian(*CALL, 12, "geometric")),
+        ("payoff,payout", "binary,10", jf.Digital(*CALL)),
+        ("contract,lower,rebate,start", "european,0,0,0", jf.European(*CALL)),
         ("desk,lower", "Asian,", None),
     ],
 )
 def test_terms_as_people_write_them(write, header, row, expected):
-    (found,) = read_contracts(write(book(header, row))).payoffs or [None]
-    assert (found and found[:-1]) == (expected and expected[:-1])
+    file = read_book_file(write(book(header, row)))
+    assert (file.terms is None) == (expected is None)
+    (group,) = Book.from_file(file, jf.Market(100), notes=[]).groups
+    assert eqx.tree_equal(group.contract, expected or jf.European(*CALL))
+    assert np.all(group.scale == (10 if "payout" in header else 1))
 
 
 def test_calendar_dates_count_from_the_books_own(write):
     text = (
         "date,expiry,strike,contract,dates\n2025-01-01,2026-01-01,90,asian,2025-03-15;2026-01-01\n"
     )
-    assert read_contracts(write(text)).payoffs[0].dates == pytest.approx((0.2, 1))
+    assert dict(read_book_file(write(text)).terms[0].shared)["dates"] == pytest.approx((0.2, 1))
 
 
 def test_a_side_and_a_multiplier_make_the_quantity(write):
-    found = read_contracts(
+    found = read_book_file(
         write(book("Qty,Buy/Sell,Multiplier", "2,Buy,100", "3,Sell,10", ",Buy,1"))
     )
     assert list(found.quantity) == pytest.approx([200, -30, math.nan], nan_ok=True)
@@ -99,20 +106,20 @@ def test_a_side_and_a_multiplier_make_the_quantity(write):
     ],
 )
 def test_a_column_that_changes_a_payoff_is_never_ignored(write, header, row, message):
-    found = refusal(write(book(header, row)), read_contracts)
+    found = refusal(write(book(header, row)), read_book_file)
     assert message in found
     assert "line 2" in found
 
 
 def test_unless_the_user_says_to(write):
-    assert not read_contracts(write(book("type,cap", "call,20")), columns="cap=none").payoffs
+    assert not read_book_file(write(book("type,cap", "call,20")), columns="cap=none").terms
 
 
 def test_contracts_keep_their_order_and_text(write):
     text = (
         "Desk list\nid;Strike;Maturity;Type;Spot;Rate\n007;110,5;1;P;100;3%\n=x;0;0;call;99;0,02\n"
     )
-    contracts = read_contracts(write(text + "007;110,5;6M;P;100;3%\n"))
+    contracts = read_book_file(write(text + "007;110,5;6M;P;100;3%\n"))
     assert contracts.header == ("id", "Strike", "Maturity", "Type", "Spot", "Rate")
     assert contracts.rows[1] == ["=x", "0", "0", "call", "99", "0,02"]
     assert list(contracts.strike) == [110.5, 0, 110.5]
@@ -125,21 +132,21 @@ def test_contracts_keep_their_order_and_text(write):
 
 def test_contracts_whose_names_look_like_remarks_are_kept(write):
     text = "name,strike,maturity\nTotal,100,1\n#2,90,1\n"
-    assert list(read_contracts(write(text)).strike) == [100, 90]
-    assert "line 4" in refusal(write(text + "my trade,80,\n"), read_contracts)
+    assert list(read_book_file(write(text)).strike) == [100, 90]
+    assert "line 4" in refusal(write(text + "my trade,80,\n"), read_book_file)
 
 
 def test_contracts_side_by_side_untyped_and_empty(write):
-    both = read_contracts(write(fake.cboe()))
+    both = read_book_file(write(fake.cboe()))
     assert list(zip(both.maturity.round(12), both.strike, both.is_call, strict=True)) == [
         (round(o.maturity, 12), o.strike, o.is_call) for o in fake.before_the_close(0)
     ]
-    assert read_contracts(write("strike,maturity\n100,1\n")).is_call is None
-    assert list(read_contracts(write("strike\n100\n90\n"), expiry="1Y").strike) == [100, 90]
-    assert read_contracts(write("strike,maturity\n100,30\n")).maturity == [30]
-    assert read_contracts(write("strike;maturity\n4.355E+03;0,5\n")).strike == [4355]
+    assert read_book_file(write("strike,maturity\n100,1\n")).is_call is None
+    assert list(read_book_file(write("strike\n100\n90\n"), expiry="1Y").strike) == [100, 90]
+    assert read_book_file(write("strike,maturity\n100,30\n")).maturity == [30]
+    assert read_book_file(write("strike;maturity\n4.355E+03;0,5\n")).strike == [4355]
     for header in ("strike,maturity\n", "symbol\n", plain([])):
-        empty = read_contracts(write(header))
+        empty = read_book_file(write(header))
         assert (len(empty), empty.maturity.shape, empty.rows) == (0, (0,), [])
 
 
@@ -161,4 +168,4 @@ def test_contracts_side_by_side_untyped_and_empty(write):
 )
 def test_bad_contract_names_line_column_and_value(write, row, place, others):
     path = write(f"strike,maturity,type,rate\n\n{row}\n{others}")
-    assert f"line 3, column {place}" in refusal(path, read_contracts)
+    assert f"line 3, column {place}" in refusal(path, read_book_file)
