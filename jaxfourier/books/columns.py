@@ -14,7 +14,7 @@ from ..quotes.conventions.products import (
     term_headed,
     words_in,
 )
-from ..quotes.conventions.roles import FLAGS, STYLE_HEADERS
+from ..quotes.conventions.roles import BOOLEANS, STYLE_HEADERS
 from ..quotes.layout.columns import MAX_COLUMNS, sample_of, term_assignments
 from ..quotes.layout.records import Records
 from ..tables.cells import alphanumeric, is_blank, is_number, tidy
@@ -78,7 +78,7 @@ class BookColumns:
                 problem = f"and column {other!r} both give the {term}: {cure}"
                 raise self._error_at(at, self._first(at, cells), problem)
         elif UNSUPPORTED_HEADERS.fullmatch(name):
-            if used := {cell for cell in cells if FLAGS.get(cell.lower()) != 0}:
+            if used := {cell for cell in cells if BOOLEANS.get(cell.lower()) != 0}:
                 ignore = f"ignore the column with {keyword('columns', f'{name}=none')}"
                 problem = f"is a term that cannot be priced: leave the row out, or {ignore}"
                 raise self._error_at(at, self._first(at, used), problem)
@@ -115,7 +115,9 @@ class BookColumns:
             found["style"] = records.texts("style")
         if "is_american" in records:
             flags = records.texts("is_american")
-            found["is_american"] = ["american" * (FLAGS.get(text.lower()) == 1) for text in flags]
+            found["is_american"] = [
+                "american" * (BOOLEANS.get(text.lower()) == 1) for text in flags
+            ]
         return found
 
     def cell_error(self, source: str, index: int, problem: str) -> ValueError:

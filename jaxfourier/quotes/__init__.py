@@ -6,7 +6,6 @@ A table passes through `layout` (which cell is what), `fields` (cells to each op
 
 from .curves import forward_and_discount
 from .files import read_quotes
-from .quotes import Quotes
-from .subset import moneyness_and_delta
+from .quotes import Quotes, moneyness_and_delta
 
 __all__ = ["Quotes", "forward_and_discount", "moneyness_and_delta", "read_quotes"]

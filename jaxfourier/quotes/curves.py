@@ -1,7 +1,6 @@
 """Markets, Black prices and implied vols on NumPy arrays of any length."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..runtime.dispatch import to_host
 _erfc = np.vectorize(math.erfc, otypes=[float])
 
 
-def accrued(rate: Any, maturity: np.ndarray) -> np.ndarray:
+def accrued(rate: float | Curve, maturity: np.ndarray) -> np.ndarray:
     """Rate times maturity."""
     return accrue(to_host(rate), np.asarray(maturity, float))
 

@@ -1,8 +1,8 @@
-"""What the user can tell the reader, and what the reader tells the user."""
+"""What the user can tell the reader, where a file is silent or ambiguous."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -27,11 +27,11 @@ class Hints:
     """The keywords of `read_quotes`, checked. None means that the user did not say."""
 
     spot: float | None = None
-    date: Any = None
+    date: str | datetime.date | None = None
     rate: float | Curve | None = None
     dividend: float | Curve | Dividends | None = None
     option_type: str | None = None
-    expiry: Any = None
+    expiry: str | float | datetime.date | None = None
     rate_file: FilePath | None = None
     values: str | None = None
     date_order: str | None = None
@@ -43,7 +43,7 @@ class Hints:
     lines: str | tuple[int, int] | None = None
     call_code: str | int | None = None
     rate_unit: str | None = None
-    expiry_time: Any = None
+    expiry_time: str | datetime.time | None = None
     exercise: str | None = None
 
     def __post_init__(self) -> None:
@@ -53,7 +53,7 @@ class Hints:
                 if value not in choices:
                     raise ValueError(unknown_name(keyword(name).rstrip("="), value, choices))
         domains = {"spot": POSITIVE, "strike_scale": POSITIVE, "rate": FINITE, "dividend": FINITE}
-        records: dict[str, Any] = {"rate": Curve, "dividend": Curve | Dividends}
+        records = {"rate": (Curve,), "dividend": (Curve, Dividends)}
         for name, domain in domains.items():
             value = getattr(self, name)
             if value is None or isinstance(value, records.get(name, ())):

@@ -1,7 +1,7 @@
 """Market quotes of European options, as prices and as implied vols."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -22,7 +22,6 @@ from ..market import Curve, Dividends, Market, check_dividends
 from ..tables.formats.frames import from_frame
 from ..tables.report import Report
 from ..tables.table import Table
-from . import subset
 from .cleaning import checks
 from .cleaning.selection import select
 from .curves import (
@@ -31,13 +30,16 @@ from .curves import (
     forward_and_discount,
     intrinsic,
     invert,
+    out_of_the_money_delta,
     through_forwards,
     time_value,
 )
 from .hints import Hints
+from .subset import Measures
 
 _PRICES, _VOLS = ("price", "bid", "ask"), ("implied_vol", "bid_vol", "ask_vol")
 _DOMAINS = {"bid": NON_NEGATIVE, "bid_vol": NON_NEGATIVE, "rate": FINITE, "dividend": FINITE}
+_HIGHEST_VOL = 5  # A median beyond it was meant in percent.
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -85,7 +87,7 @@ class Quotes:
 
     def __init__(
         self,
-        strike: Any,
+        strike: Numbers,
         maturity: Numbers = None,
         *,
         price: Numbers = None,
@@ -124,13 +126,14 @@ class Quotes:
                     "name it with columns=, or give the type with option_type="
                 )
             report = Report("the data frame")
-            _read(self, [from_frame(strike, report)], Hints(**rates, **reading), report)
+            read = from_tables([from_frame(strike, report)], Hints(**rates, **reading), report)
+            vars(self).update(vars(read))
         elif reading:
             raise TypeError(f"Quotes from arrays takes no keyword {next(iter(reading))!r}")
         elif maturity is None:
             raise TypeError("Quotes needs strike and maturity, or a data frame; see read_quotes")
         else:
-            _fill(self, {"strike": strike, **arrays, **rates}, Report("Quotes"))
+            _fill(self, {"strike": strike, **arrays, **rates}, None, Report("Quotes"))
 
     @property
     def contract(self) -> European:
@@ -159,17 +162,22 @@ class Quotes:
         out-of-the-money option. `where` has a flag for each quote. The others are added to
         `dropped`. It raises ValueError if none is left.
         """
-        asked, dropped, kept = dict(locals()), self.dropped, np.ones(len(self), bool)
-        for reason, fails in subset.left_out(self, asked):
+        measures = Measures(
+            self.maturity, *moneyness_and_delta(self), self.volume, self.open_interest
+        )
+        ranges = {"maturity": maturity, "moneyness": moneyness}
+        least = {"delta": min_delta, "volume": min_volume, "open_interest": min_open_interest}
+        dropped, kept = self.dropped, np.ones(len(self), bool)
+        for reason, fails in measures.left_out(_given(**ranges), _given(**least), where):
             if count := int((kept & fails).sum()):
                 dropped[reason] = dropped.get(reason, 0) + count
             kept &= ~fails
         if kept.all():
             return self
         if not kept.any():
-            raise ValueError(f"the selection leaves none of the {subset.extent(self)}")
+            raise ValueError(f"the selection leaves none of the {measures.extent()}")
         arrays = {name: x[kept] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        chosen, origin = object.__new__(Quotes), self._selected_from or subset.extent(self)
+        chosen, origin = object.__new__(Quotes), self._selected_from or measures.extent()
         vars(chosen).update(vars(self), **_frozen(arrays), _dropped=dropped, _selected_from=origin)
         return chosen
 
@@ -190,22 +198,31 @@ class Quotes:
 
 
 def from_tables(tables: list[Table], hints: Hints, report: Report) -> Quotes:
-    quotes = object.__new__(Quotes)
-    _read(quotes, tables, hints, report)
+    """The quotes that are worth fitting, among the options in these tables."""
+    kept = select(tables, hints, report)
+    chain, quotes = kept.chain, object.__new__(Quotes)
+    levels = (chain.mid, chain.bid, chain.ask) if kept.two_sided else (chain.mid,)
+    given = {"strike": chain.strike, "maturity": chain.maturity, "is_call": chain.is_call == 1}
+    given.update(zip(_VOLS if kept.are_vols else _PRICES, levels, strict=False))
+    _fill(quotes, given, kept.market, report)
+    mid = quotes.implied_vol
+    bid, ask = (mid if vol is None else vol for vol in (quotes.bid_vol, quotes.ask_vol))
+    checks.vols(replace(chain, mid=mid, bid=bid, ask=ask), quotes.market, report)
+    activity = {"volume": chain.volume, "open_interest": chain.open_interest}
+    activity = {name: counts for name, counts in activity.items() if not np.isnan(counts).all()}
+    vars(quotes).update(_frozen(activity), notes=tuple(report.notes), _date=kept.moment)
     return quotes
 
 
-def _given(**values: Any) -> dict[str, Any]:
+def moneyness_and_delta(quotes: Quotes) -> tuple[np.ndarray, np.ndarray]:
+    """Strike over forward, and the size of the out-of-the-money option's forward delta."""
+    forward, _ = forward_and_discount(quotes.market, quotes.maturity)
+    total_vol = quotes.implied_vol * np.sqrt(quotes.maturity)
+    return quotes.strike / forward, out_of_the_money_delta(forward, quotes.strike, total_vol)
+
+
+def _given(**values: Numbers) -> dict[str, Numbers]:
     return {name: value for name, value in values.items() if value is not None}
-
-
-def _read(quotes: Quotes, tables: list[Table], hints: Hints, report: Report) -> None:
-    arguments, chain, moment = select(tables, hints, report)
-    _fill(quotes, arguments, report)
-    checks.vols(quotes, chain.file_vol, report)
-    activity = {name: getattr(chain, name) for name in ("volume", "open_interest")}
-    activity = {name: counts for name, counts in activity.items() if not np.isnan(counts).all()}
-    vars(quotes).update(_frozen(activity), notes=tuple(report.notes), _date=moment)
 
 
 def _frozen(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -214,8 +231,8 @@ def _frozen(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _flatten(given: dict[str, Any]) -> dict[str, Any]:
-    """Checked, broadcast and flattened copies. Curves and cash dividends pass through."""
+def _flatten(given: dict[str, Numbers]) -> dict[str, np.ndarray]:
+    """Checked, broadcast and flattened copies. Curves and cash dividends are left out."""
     arrays = {
         name: as_flags(name, value)
         if name == "is_call"
@@ -226,13 +243,13 @@ def _flatten(given: dict[str, Any]) -> dict[str, Any]:
     shape = broadcast_shape(**arrays)
     if 0 in shape:
         raise ValueError("there are no quotes: the arrays are empty")
-    return given | {
+    return {
         name: np.broadcast_to(value, shape).astype(bool if name == "is_call" else float).ravel()
         for name, value in arrays.items()
     }
 
 
-def _market(flat: dict[str, Any], report: Report) -> Market:
+def _market(given: dict[str, Numbers], flat: dict[str, np.ndarray], report: Report) -> Market:
     """A market of numbers and curves, from values that may be given quote by quote."""
     times, first, expiry = np.unique(flat["maturity"], return_index=True, return_inverse=True)
 
@@ -242,12 +259,10 @@ def _market(flat: dict[str, Any], report: Report) -> Market:
             raise ValueError(f"{name} must be the same for all quotes of one maturity")
         return values
 
-    def curve(name: str) -> Any:
-        if name not in flat:
+    def curve(name: str) -> float | Curve:
+        if name not in given:
             report.note(f"No {name} was given, so it is 0.")
-            return 0.0
-        is_shared = isinstance(flat[name], Curve | Dividends)
-        return flat[name] if is_shared else as_curve(times, per_expiry(name))
+        return as_curve(times, per_expiry(name)) if name in flat else given.get(name, 0.0)
 
     if "spot" in flat and np.ptp(flat["spot"]) > 0:
         raise ValueError("spot must be one number; for a level that varies by expiry, use forward")
@@ -255,7 +270,7 @@ def _market(flat: dict[str, Any], report: Report) -> Market:
         if "spot" not in flat:
             raise ValueError("Quotes needs market, spot or forward")
         return Market(float(flat["spot"][0]), curve("rate"), curve("dividend"))
-    if "dividend" in flat:
+    if "dividend" in given:
         raise ValueError("pass forward or dividend, not both: each determines the other")
     rate, forwards = curve("rate"), per_expiry("forward")
     spot = flat["spot"][0] if "spot" in flat else forwards[0] * np.exp(-accrued(rate, times)[0])
@@ -264,7 +279,7 @@ def _market(flat: dict[str, Any], report: Report) -> Market:
     return through_forwards(float(spot), rate, times, forwards)
 
 
-def _levels(flat: dict[str, Any]) -> tuple[tuple[str, ...], np.ndarray]:
+def _levels(flat: dict[str, np.ndarray]) -> tuple[tuple[str, ...], np.ndarray]:
     """The names and the stacked values of the mid and, if given, the bid and ask."""
     kinds = [names for names in (_PRICES, _VOLS) if not flat.keys().isdisjoint(names)]
     if len(kinds) != 1:
@@ -282,12 +297,12 @@ def _levels(flat: dict[str, Any]) -> tuple[tuple[str, ...], np.ndarray]:
     return kinds[0], np.stack([flat.get(mid, (flat[bid] + flat[ask]) / 2), flat[bid], flat[ask]])
 
 
-def _fill(quotes: Quotes, given: dict[str, Any], report: Report) -> None:
-    market = given.pop("market", None)
+def _fill(quotes: Quotes, given: dict[str, Numbers], market: Market | None, report: Report) -> None:
+    """Set the attributes from prices or vols, with the other kind worked out."""
     from_arrays = market is None
     flat = _flatten(given)
     names, levels = _levels(flat)
-    market = market or _market(flat, report)
+    market = market or _market(given, flat, report)
     strike, maturity = flat["strike"], flat["maturity"]
     check_dividends(market, maturity.max())
     forward, discount = forward_and_discount(market, maturity)
@@ -309,7 +324,7 @@ def _fill(quotes: Quotes, given: dict[str, Any], report: Report) -> None:
                 f"and less than {discount[at] * ceiling:.10g}"
             )
     else:
-        if from_arrays and np.median(levels[0]) > 5:
+        if from_arrays and np.median(levels[0]) > _HIGHEST_VOL:
             raise ValueError(f"{names[0]} is around {np.median(levels[0]):g}: pass 0.2 for 20%")
         vols = levels
         prices = discount * (floor + time_value(forward, strike, vols * np.sqrt(maturity)))

@@ -2,65 +2,60 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.validation import NON_NEGATIVE, as_flags, as_floats
+from ..core.validation import NON_NEGATIVE, Numbers, as_flags, as_floats
 from ..tables.keywords import keyword
-from .curves import forward_and_discount, out_of_the_money_delta
 
 _ROUNDING = 1e-12  # A quote on the end of a range is inside it.
 
 
-def moneyness_and_delta(quotes: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Strike over forward, and the size of the out-of-the-money option's forward delta."""
-    forward, _ = forward_and_discount(quotes.market, quotes.maturity)
-    total_vol = quotes.implied_vol * np.sqrt(quotes.maturity)
-    return quotes.strike / forward, out_of_the_money_delta(forward, quotes.strike, total_vol)
+class Measures(NamedTuple):
+    """What `Quotes.select` can choose by, for each quote."""
 
+    maturity: np.ndarray
+    moneyness: np.ndarray
+    delta: np.ndarray
+    volume: np.ndarray | None
+    open_interest: np.ndarray | None
 
-def left_out(quotes: Any, asked: dict[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
-    """For each keyword of `Quotes.select` that is set, the reason and the quotes that fail it."""
-    moneyness, delta = moneyness_and_delta(quotes)
-    for name, values in (("maturity", quotes.maturity), ("moneyness", moneyness)):
-        if asked[name] is not None:
-            low, high = _range(name, asked[name])
+    def left_out(
+        self, ranges: dict[str, Numbers], least: dict[str, Numbers], where: Numbers
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        """For each limit on a measure, and for `where`, the reason and the quotes that fail it."""
+        for name, pair in ranges.items():
+            values, (low, high) = getattr(self, name), _range(name, pair)
             is_inside = (values >= low * (1 - _ROUNDING)) & (values <= high * (1 + _ROUNDING))
             yield f"outside the {name} range", ~is_inside
-    least = {"delta": delta, "volume": quotes.volume, "open_interest": quotes.open_interest}
-    for name, values in least.items():
-        if (given := asked[f"min_{name}"]) is not None:
+        for name, given in least.items():
             spelt, limit = name.replace("_", " "), _limit(f"min_{name}", given)
-            if values is None:
+            if (values := getattr(self, name)) is None:
                 raise ValueError(
                     f"{keyword(f'min_{name}', limit)} cannot be used: these quotes have no {spelt}"
                 )
             yield f"with too little {spelt}", np.nan_to_num(values) < limit
-    if asked["where"] is not None:
-        mask = np.asarray(as_flags("where", asked["where"]))
-        if mask.shape != delta.shape:
-            raise ValueError(
-                f"where has shape {mask.shape}, but needs one flag for each of the "
-                f"{len(delta):,} quotes, in the order of quotes.strike"
-            )
-        yield "not selected", ~mask
+        if where is not None:
+            mask = np.asarray(as_flags("where", where))
+            if mask.shape != self.delta.shape:
+                raise ValueError(
+                    f"where has shape {mask.shape}, but needs one flag for each of the "
+                    f"{len(self.delta):,} quotes, in the order of quotes.strike"
+                )
+            yield "not selected", ~mask
+
+    def extent(self) -> str:
+        """How many quotes there are to select from, and the range of each measure."""
+        ranges = (
+            f"{name.replace('_', ' ')} {np.nanmin(values):.4g} to {np.nanmax(values):.4g}"
+            for name, values in self._asdict().items()
+            if values is not None
+        )
+        return f"{len(self.delta):,} quotes, with {', '.join(ranges)}"
 
 
-def extent(quotes: Any) -> str:
-    """What there is to select from."""
-    moneyness, delta = moneyness_and_delta(quotes)
-    columns = {"maturity": quotes.maturity, "moneyness": moneyness, "delta": delta}
-    columns |= {"volume": quotes.volume, "open interest": quotes.open_interest}
-    ranges = (
-        f"{name} {np.nanmin(values):.4g} to {np.nanmax(values):.4g}"
-        for name, values in columns.items()
-        if values is not None
-    )
-    return f"{len(delta):,} quotes, with {', '.join(ranges)}"
-
-
-def _range(name: str, pair: Any) -> tuple[float, float]:
+def _range(name: str, pair: Numbers) -> tuple[float, float]:
     try:
         low, high = (
             open_end if end is None else float(as_floats(name, end))
@@ -76,7 +71,7 @@ def _range(name: str, pair: Any) -> tuple[float, float]:
     return low, high
 
 
-def _limit(name: str, value: Any) -> float:
+def _limit(name: str, value: Numbers) -> float:
     spelt = keyword(name).rstrip("=")
     if np.ndim(limit := NON_NEGATIVE.convert(spelt, value)):
         raise ValueError(f"{spelt} must be one number, not an array")

@@ -61,6 +61,7 @@ _TENOR = re.compile(
     r"(\d+(?:[.,]\d+)?)\s?(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)", re.IGNORECASE
 )
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+_EXCEL_DAYS = (20_000, 80_000)  # The serial numbers that pass for dates: 1954 to 2119.
 
 
 class AmbiguousDateError(ValueError):
@@ -83,7 +84,7 @@ def _from_number(text: str) -> datetime:
     if len(digits) in (6, 8):
         year = int(digits[:-4]) + (2000 if len(digits) == 6 else 0)
         return datetime(year, int(digits[-4:-2]), int(digits[-2:]))
-    if 20_000 <= number < 80_000:
+    if _EXCEL_DAYS[0] <= number < _EXCEL_DAYS[1]:
         return _EXCEL_EPOCH + timedelta(seconds=round(number * 86400))
     if len(digits) == 14:
         return datetime.strptime(digits, "%Y%m%d%H%M%S")
@@ -113,7 +114,7 @@ def is_time_of_day(text: str) -> bool:
 
 def dates_in(prose: str) -> list[tuple[str, str, str]]:
     """The dates in a sentence, with their times, each between the words before and after it."""
-    found = [match for match in _DATE_IN_PROSE.finditer(prose) if readings(match[0])]
+    found = [match for match in _DATE_IN_PROSE.finditer(prose) if possible_dates(match[0])]
     return [(prose[: each.start()], each[0].strip(), prose[each.end() :]) for each in found]
 
 
@@ -129,7 +130,7 @@ def _day(fields: Iterable[str], order: str) -> datetime | None:
         return None
 
 
-def _readings(text: str) -> dict[str, datetime]:
+def _possible_dates(text: str) -> dict[str, datetime]:
     """The dates that the text could be, by order of fields; under "" if its form settles it."""
     if re.fullmatch(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?%?", text):
         return {"": _from_number(text)}
@@ -150,10 +151,10 @@ def _readings(text: str) -> dict[str, datetime]:
     return {order: datetime.combine(day, clock) for order, day in days.items() if day}
 
 
-def readings(text: str) -> dict[str, datetime]:
+def possible_dates(text: str) -> dict[str, datetime]:
     """Every way to read a tidy cell as a date; empty if there is none."""
     try:
-        found = _readings(text) if len(text) < 80 else {}
+        found = _possible_dates(text) if len(text) < 80 else {}
     except (ValueError, OverflowError, OSError):
         return {}
     return {order: moment for order, moment in found.items() if 1970 <= moment.year < 2200}
@@ -161,7 +162,7 @@ def readings(text: str) -> dict[str, datetime]:
 
 def is_written_date(text: str) -> bool:
     """Whether a tidy cell is a date that could not be a price or a strike."""
-    return bool(readings(text)) and (not is_number(text) or len(text) == 8)
+    return bool(possible_dates(text)) and (not is_number(text) or len(text) == 8)
 
 
 def _likely(text: str, found: dict[str, datetime]) -> dict[str, datetime]:
@@ -173,14 +174,14 @@ def shared_order(texts: Iterable[str]) -> str | None:
     """The one order of fields that fits every date given."""
     orders = {"dmy", "mdy", "ymd"}
     for text in texts:
-        if (found := readings(text)) and "" not in found:
+        if (found := possible_dates(text)) and "" not in found:
             orders &= _likely(text, found).keys()
     return orders.pop() if len(orders) == 1 else None
 
 
 def parse_date(text: str, order: str | None) -> datetime:
     """The date in a tidy cell. Midnight stands for a date with no time of day."""
-    found = readings(text)
+    found = possible_dates(text)
     if "" in found or order in found:
         return found.get("") or found[order or ""]
     if not found or order is not None:

@@ -10,7 +10,6 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from ..core.validation import unknown_name
 from .formats.delimited import decode, from_delimited
@@ -23,14 +22,14 @@ from .table import MAX_BYTES, Table
 
 FilePath = str | os.PathLike[str]
 
-_STREAMS: dict[bytes, Callable[..., Any]] = {
+_STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh[1-9]1AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _CLUTTER = re.compile(r"/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)|\.(pdf|html?|md)$", re.IGNORECASE)
-_DEEPEST = 2
+_DEEPEST = 2  # Layers of packing, as in a gzip file within a zip archive.
 
 
 def read_tables(

@@ -17,13 +17,14 @@ class Table(NamedTuple):
     """The non-empty rows of a file. Rows may differ in length."""
 
     rows: list[list[str]]
-    lines: Sequence[int]
+    lines: Sequence[int]  # Each row's number in the file.
     form: str  # "text", "xlsx", "xls", or "typed" for JSON, Parquet and data frames.
     separator: str = ""
     name: str = ""  # Of the sheet, or the file within an archive.
 
 
 def tabulate(numbered: Iterable[tuple[int, list[str]]], form: str, **details: str) -> Table:
+    """The table of these rows, each with its line's number, without the blank ones."""
     rows, lines = [], []
     for line, row in numbered:
         if "".join(row).strip():

@@ -169,3 +169,31 @@ def test_contracts_side_by_side_untyped_and_empty(write):
 def test_bad_contract_names_line_column_and_value(write, row, place, others):
     path = write(f"strike,maturity,type,rate\n\n{row}\n{others}")
     assert f"line 3, column {place}" in refusal(path, read_book_file)
+
+
+@pytest.mark.parametrize("name", ["Total", "TOTAL:", "Sum", "#7", "# two words", "Spot", "Date"])
+def test_no_name_costs_a_book_its_row(write, name):
+    text = f"name,strike,maturity,note,desk\na,90,1,,\n{name},100,1,,\nTotal,,,,12\n"
+    assert list(read_book_file(write(text)).strike) == [90, 100]
+
+
+@pytest.mark.parametrize(
+    "row", ["#REF!,#REF!,#REF!", "#REF!,,", ",#NAME?,", "Total,100,", "see note,,1"]
+)
+def test_a_broken_row_of_a_book_is_an_error(write, row):
+    assert "line 3, column" in refusal(
+        write(f"name,strike,maturity\na,90,1\n{row}\n"), read_book_file
+    )
+
+
+def test_a_workbooks_errors_are_not_blanks(write):
+    rows = [["strike", "maturity"], [90, 1], ["#REF!", "#REF!"]]
+    assert "line 3, column 'maturity': '#REF!'" in refusal(
+        write(fake.workbook({"A": rows})), read_book_file
+    )
+
+
+def test_a_books_dividend_may_be_cash(write):
+    path = write("strike,maturity,dividend\n100,1,1.5\n")
+    assert "rate_unit=" in refusal(path, read_book_file)
+    assert read_book_file(path, rate_unit="percent").dividend == [0.015]

@@ -265,28 +265,6 @@ def test_an_unfamiliar_forward_is_used_and_noted(write):
     assert "'Synthetic Fwd' is read as the forward" in " ".join(quotes.notes)
 
 
-@pytest.mark.parametrize("name", ["Total", "TOTAL:", "Sum", "#7", "# two words", "Spot", "Date"])
-def test_no_name_costs_a_book_its_row(write, name):
-    text = f"name,strike,maturity,note,desk\na,90,1,,\n{name},100,1,,\nTotal,,,,12\n"
-    assert list(read_book_file(write(text)).strike) == [90, 100]
-
-
-@pytest.mark.parametrize(
-    "row", ["#REF!,#REF!,#REF!", "#REF!,,", ",#NAME?,", "Total,100,", "see note,,1"]
-)
-def test_a_broken_row_of_a_book_is_an_error(write, row):
-    assert "line 3, column" in refusal(
-        write(f"name,strike,maturity\na,90,1\n{row}\n"), read_book_file
-    )
-
-
-def test_a_workbooks_errors_are_not_blanks(write):
-    rows = [["strike", "maturity"], [90, 1], ["#REF!", "#REF!"]]
-    assert "line 3, column 'maturity': '#REF!'" in refusal(
-        write(fake.workbook({"A": rows})), read_book_file
-    )
-
-
 def test_optionmetrics_short_symbols_alone(write):
     path = write("secid,date,best_offer,symbol\n1,2024-03-14,1,F 240419C12500\n")
     assert read_book_file(path).strike == [12.5]
@@ -325,9 +303,3 @@ def test_spots_far_apart_are_several_underlyings(write):
     assert "several underlyings" in refusal(
         write(plain() + plain(OPTIONS[:2]).replace(",4600,", ",46,").replace(",5000.0", ",50"))
     )
-
-
-def test_a_books_dividend_may_be_cash(write):
-    path = write("strike,maturity,dividend\n100,1,1.5\n")
-    assert "rate_unit=" in refusal(path, read_book_file)
-    assert read_book_file(path, rate_unit="percent").dividend == [0.015]

@@ -17,8 +17,10 @@ from ..hints import Hints
 from . import american_parity, parity
 from .forwards import file_rate, file_spot
 
-_SOON = 0.04  # Years. Before it, a gap between spot and forward is mostly one of timing.
-_VAGUE = 0.015  # The standard error beyond which a rate is not determined.
+_SHORT_EXPIRY = 0.04  # Years. Before it, a gap between spot and forward is mostly one of timing.
+_LARGEST_ERROR = 0.015  # The standard error beyond which a rate is not determined.
+_CLEARLY_LESS = 0.004  # Of spot: more than it moves while a chain is quoted.
+_STALE_SHARE = 0.02  # Of the options in the money: so many may be cheap by being stale.
 _STEPPED_STRIKES = 4  # Of each expiry and side, with cash dividends.
 
 
@@ -52,7 +54,7 @@ def allow_for(
         _note(hints, stated, report)
         return EarlyExercise(pairs, rate, None)
     spot, is_known = _spot(chain, pairs[0], rate, hints)
-    if not stated and (_forbid_it(chain, spot) or not american_parity.is_bent(pairs)):
+    if not stated and (_rules_out_exercise(chain, spot) or not american_parity.is_nonlinear(pairs)):
         return None
     times = np.array([own.maturity for own in pairs])
     found = american_parity.estimate(pairs, spot) if rate is None or not stated else None
@@ -87,18 +89,18 @@ def _spot(
 ) -> tuple[float, bool]:
     """What exercise pays on, and whether it is known. A near forward is of the quotes' own time."""
     spot = file_spot(chain)
-    if spot is not None and (first.maturity > _SOON or hints.dividend is not None):
+    if spot is not None and (first.maturity > _SHORT_EXPIRY or hints.dividend is not None):
         return spot, True
     discount = float(np.exp(-accrued(rate or 0.0, np.array(first.maturity))))
     implied = parity.forward(first, discount) * discount
-    return (implied if implied > 0 else first.strike.mean()), first.maturity < 2.5 * _SOON
+    return (implied if implied > 0 else first.strike.mean()), first.maturity < 2.5 * _SHORT_EXPIRY
 
 
-def _forbid_it(chain: OptionChain, spot: float) -> bool:
+def _rules_out_exercise(chain: OptionChain, spot: float) -> bool:
     """Whether many options are offered for clearly less than exercise would pay."""
     gain = intrinsic(np.array(spot), chain.strike, chain.is_call == 1)
-    is_cheap = np.fmax(chain.ask, chain.mid) < gain - 0.004 * spot
-    return bool(is_cheap.sum() > 0.02 * (gain > 0).sum() + 1)
+    is_cheap = np.fmax(chain.ask, chain.mid) < gain - _CLEARLY_LESS * spot
+    return bool(is_cheap.sum() > _STALE_SHARE * (gain > 0).sum() + 1)
 
 
 def _implied_rate(
@@ -107,13 +109,13 @@ def _implied_rate(
     span = " to ".join(dict.fromkeys(f"{x:.2%}" for x in (found.rates.min(), found.rates.max())))
     problem = "American quotes do not determine the interest rate"
     cure = f"pass {keyword('rate', 0.03)} or {keyword('rate_file')}"
-    if found.error > _VAGUE and is_stated:
+    if found.error > _LARGEST_ERROR and is_stated:
         raise report.error(f"these {problem}: {cure}")
-    if found.error > _VAGUE:
+    if found.error > _LARGEST_ERROR:
         report.warn(f"These {problem}, and {span} is a guess: {cure}.")
     else:
         doubt = f", give or take {found.error:.1%}; {keyword('rate')} overrides it"
-        doubt = doubt if found.error > 0.005 else ""
+        doubt = doubt if found.error > parity.NOTABLE_ERROR else ""
         report.note(f"Interest rates come from calls and puts having one vol: {span}{doubt}.")
     return as_curve(times, found.rates)
 

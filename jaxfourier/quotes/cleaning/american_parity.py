@@ -16,14 +16,15 @@ from ..curves import intrinsic, invert
 from . import parity
 from .parity import Pairs
 
+# The rates that are priced, closest together where rates usually are.
 _TRIALS = np.array([-2, -1, 0, 0.5, 1, 2, 3, 4, 5, 6, 7, 8.5, 10, 12, 15, 20, 25]) / 100
 _RATES = np.arange(-100, 1251) * 2e-4  # Where the residuals are interpolated.
 _MOST_PAIRS, _WIDTH = 24, 3.0  # An expiry's, and how many deviations from the forward.
-_ROUNDS = 7
+_ROUNDS = 7  # Of solving in turn for the vols, their exercise premiums and the forward.
 _EVIDENCE = 4.0  # The log-likelihood by which a model must beat the straight line.
 
 
-class Sample(NamedTuple):
+class JoinedPairs(NamedTuple):
     """The pairs of several expiries, end to end."""
 
     expiry: np.ndarray
@@ -32,12 +33,12 @@ class Sample(NamedTuple):
     difference: np.ndarray
     put: np.ndarray
     precision: np.ndarray
-    forward: np.ndarray  # A first guess, like the next.
-    deviation: np.ndarray
+    forward: np.ndarray  # A first guess, from the pair nearest the money.
+    deviation: np.ndarray  # A first guess at the vol times the root of maturity.
 
     @classmethod
-    def of(cls, pairs: list[Pairs]) -> "Sample":
-        """Of all the strikes."""
+    def of(cls, pairs: list[Pairs]) -> "JoinedPairs":
+        """Every strike of these expiries."""
         columns = []
         for number, own in enumerate(pairs):
             forward = max(
@@ -63,44 +64,44 @@ class Sample(NamedTuple):
 
     @property
     def starts(self) -> np.ndarray:
-        """Of each expiry."""
+        """The index of each expiry's first pair."""
         return np.flatnonzero(np.diff(self.expiry, prepend=-1))
 
     def by_expiry(self, values: np.ndarray) -> list[np.ndarray]:
-        """Cut along the last axis."""
+        """The values of each expiry, split along the last axis."""
         return np.split(values, self.starts[1:], axis=-1)
 
-    def thinned(self) -> "Sample":
+    def thinned(self) -> "JoinedPairs":
         """A spread of the strikes around each forward."""
         chosen = []
         for own in self.by_expiry(np.arange(len(self.strike))):
             distance = abs(self.distance[own])
             near = own[distance <= max(_WIDTH, np.sort(distance)[:5][-1])]
             chosen += [*near[spaced(len(near), _MOST_PAIRS)]]
-        return Sample(*(column[chosen] for column in self))
+        return JoinedPairs(*(column[chosen] for column in self))
 
 
-def _balance(sample: Sample, spot: float, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _balance(joined: JoinedPairs, spot: float, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Call less put without their premiums, and what parity leaves of that, for rows of rates."""
-    strike, maturity, expiry = sample.strike, sample.maturity, sample.expiry
-    discount, is_call = np.exp(-rate * maturity), strike >= sample.forward
-    forward = sample.forward + 0 * discount
+    strike, maturity, expiry = joined.strike, joined.maturity, joined.expiry
+    discount, is_call = np.exp(-rate * maturity), strike >= joined.forward
+    forward = joined.forward + 0 * discount
     premiums, last = np.zeros((2, *forward.shape)), None
-    weight = nearness = sample.precision**2 / (1 + sample.distance**2) ** 2
+    weight = nearness = joined.precision**2 / (1 + joined.distance**2) ** 2
     for _ in range(_ROUNDS):
         price = np.where(
-            is_call, sample.put + sample.difference - premiums[0], sample.put - premiums[1]
+            is_call, joined.put + joined.difference - premiums[0], joined.put - premiums[1]
         )
         time_value = price / discount - intrinsic(forward, strike, is_call)
         vol = np.clip(invert(time_value, forward, strike, maturity), 1e-2, 10)
         dividend = rate - np.log(forward / spot) / maturity
         signs = np.reshape([1.0, -1.0], (2, *[1] * forward.ndim))
         premiums = np.nan_to_num(rough_premium(spot, strike, maturity, signs, rate, dividend, vol))
-        difference = sample.difference - premiums[0] + premiums[1]
+        difference = joined.difference - premiums[0] + premiums[1]
         gaps = difference / discount + strike - forward
-        total, weighted = (np.add.reduceat(x, sample.starts, -1) for x in (weight, weight * gaps))
+        total, weighted = (np.add.reduceat(x, joined.starts, -1) for x in (weight, weight * gaps))
         gap = (weighted / total)[..., expiry]
-        residuals = (gaps - gap) * discount * sample.precision
+        residuals = (gaps - gap) * discount * joined.precision
         weight = nearness / (1 + (residuals / 3) ** 2 / np.maximum(np.median(residuals**2), 1))
         # A secant step, since the premiums take back part of any move.
         slope = 1.0
@@ -112,8 +113,8 @@ def _balance(sample: Sample, spot: float, rate: np.ndarray) -> tuple[np.ndarray,
 
 def without_premiums(pairs: list[Pairs], spot: float, rates: np.ndarray) -> list[Pairs]:
     """The pairs of the equivalent European options, given each expiry's zero rate."""
-    sample = Sample.of(pairs)
-    differences = sample.by_expiry(_balance(sample, spot, rates[sample.expiry])[0])
+    joined = JoinedPairs.of(pairs)
+    differences = joined.by_expiry(_balance(joined, spot, rates[joined.expiry])[0])
     return [own._replace(difference=new) for own, new in zip(pairs, differences, strict=True)]
 
 
@@ -127,22 +128,22 @@ def _loss(residuals: np.ndarray, scale: float) -> np.ndarray:
     return 2.5 * np.log1p((residuals / scale) ** 2 / 4).sum(axis=-1) / parity.CORRELATION
 
 
-def _beats_a_line(sample: Sample, residuals: list[np.ndarray], has_spreads: bool) -> bool:
+def _beats_a_line(joined: JoinedPairs, residuals: list[np.ndarray], has_spreads: bool) -> bool:
     evidence = doubt = 0.0
-    for own, line in zip(residuals, _off_polynomial(sample, 1), strict=True):
+    for own, line in zip(residuals, _off_polynomial(joined, 1), strict=True):
         if len(own) > 4:
             scale = _scale(own, has_spreads)
             evidence, doubt = evidence + _loss(line, scale), doubt + _loss(own, scale)
     return bool(evidence > 1.5 * doubt + _EVIDENCE)
 
 
-def _off_polynomial(sample: Sample, degree: int) -> list[np.ndarray]:
+def _off_polynomial(joined: JoinedPairs, degree: int) -> list[np.ndarray]:
     """Each expiry's residuals from a robust fit in the strike."""
     found = []
-    for own in sample.by_expiry(np.arange(len(sample.strike))):
-        precision, level = sample.precision[own], sample.strike[own] / sample.forward[own] - 1
-        terms = np.vander(level / sample.deviation[own], degree + 1) * precision[:, None]
-        target, trust = sample.difference[own] * precision, np.ones(len(own))
+    for own in joined.by_expiry(np.arange(len(joined.strike))):
+        precision, level = joined.precision[own], joined.strike[own] / joined.forward[own] - 1
+        terms = np.vander(level / joined.deviation[own], degree + 1) * precision[:, None]
+        target, trust = joined.difference[own] * precision, np.ones(len(own))
         for _ in range(5):
             residuals = target - terms @ np.linalg.lstsq(terms * trust[:, None], target * trust)[0]
             trust = 1 / np.hypot(1, residuals / (3 * np.median(abs(residuals)) + 1e-300))
@@ -150,13 +151,13 @@ def _off_polynomial(sample: Sample, degree: int) -> list[np.ndarray]:
     return found
 
 
-def is_bent(pairs: list[Pairs]) -> bool:
+def is_nonlinear(pairs: list[Pairs]) -> bool:
     """Whether call less put is no straight line in the strike. It needs no pricing."""
-    sample = Sample.of(pairs).thinned()
-    lines = np.concatenate(_off_polynomial(sample, 1)) / sample.precision
-    if np.median(abs(lines) / sample.forward) < 1e-9:
+    joined = JoinedPairs.of(pairs).thinned()
+    lines = np.concatenate(_off_polynomial(joined, 1)) / joined.precision
+    if np.median(abs(lines) / joined.forward) < 1e-9:
         return False
-    return _beats_a_line(sample, _off_polynomial(sample, 3), _has_spreads(pairs))
+    return _beats_a_line(joined, _off_polynomial(joined, 3), _has_spreads(pairs))
 
 
 def _has_spreads(pairs: list[Pairs]) -> bool:
@@ -175,9 +176,9 @@ def estimate(pairs: list[Pairs], spot: float) -> ImpliedRates:
     """The likeliest rates, if they follow a random walk in maturity."""
     from scipy.interpolate import CubicSpline  # Slow to import.
 
-    sample, has_spreads = Sample.of(pairs).thinned(), _has_spreads(pairs)
-    tried = _balance(sample, spot, _TRIALS[:, None])[1]
-    residuals = sample.by_expiry(CubicSpline(_TRIALS, tried)(_RATES))
+    joined, has_spreads = JoinedPairs.of(pairs).thinned(), _has_spreads(pairs)
+    tried = _balance(joined, spot, _TRIALS[:, None])[1]
+    residuals = joined.by_expiry(CubicSpline(_TRIALS, tried)(_RATES))
     losses, best = [], []
     for own in residuals:
         best.append(own[abs(own).sum(axis=1).argmin()])
@@ -191,7 +192,7 @@ def estimate(pairs: list[Pairs], spot: float) -> ImpliedRates:
     rates = _RATES[beliefs.argmin(axis=1)]
     is_cut_off = rates.min() == _RATES[0] or rates.max() == _RATES[-1]
     return ImpliedRates(
-        rates, np.inf if is_cut_off else error, _beats_a_line(sample, best, has_spreads)
+        rates, np.inf if is_cut_off else error, _beats_a_line(joined, best, has_spreads)
     )
 
 

@@ -1,4 +1,4 @@
-"""Stale quotes, found by the free money that they offer against their neighbours."""
+"""Stale quotes, found by the arbitrage that they offer against their neighbours."""
 
 import itertools
 
@@ -9,12 +9,12 @@ from ...tables.report import Report
 from ..fields.chain import OptionChain
 
 _REACH = 4  # Neighbours on each side.
-_LEAST_OFFENCES = 4  # One bad spread does not say which of its legs is at fault.
+_LEAST_VIOLATIONS = 4  # One bad spread does not say which of its legs is at fault.
 _MAX_PASSES = 20
 _MAX_DISCOUNT = 1.1  # Rates can be negative.
 
 
-def _offences(chain: OptionChain) -> np.ndarray:
+def _violations(chain: OptionChain) -> np.ndarray:
     """How many vertical spreads and butterflies with a sure profit each quote is a leg of."""
     smile = np.cumsum(~chain.repeats("maturity", "is_call"))
     strike, spread = chain.strike, chain.ask - chain.bid
@@ -44,9 +44,9 @@ def without_stale(chain: OptionChain, report: Report) -> OptionChain:
     """Drop the worst offenders among two-sided prices until the rest agree."""
     chain = chain.take(np.lexsort((chain.strike, chain.is_call, chain.maturity)))
     for _ in range(_MAX_PASSES):
-        counts = _offences(chain)
+        counts = _violations(chain)
         nearby = sliding_window_view(np.pad(counts, 2 * _REACH), 4 * _REACH + 1).max(axis=1)
-        worst = (counts >= _LEAST_OFFENCES) & (counts == nearby)
+        worst = (counts >= _LEAST_VIOLATIONS) & (counts == nearby)
         if not worst.any():
             break
         chain = chain.without(worst, "arbitrage against other strikes", report)

@@ -1,7 +1,5 @@
 """The result against itself. What cannot be right is an error, and what is unlikely a warning."""
 
-from typing import Any
-
 import numpy as np
 
 from ...market import Curve, Market
@@ -11,10 +9,16 @@ from ..curves import accrued, forward_and_discount, groups
 from ..fields.chain import OptionChain
 from . import parity
 
+# Outside these, a wrong unit or a wrong column is likelier than such a market.
 _USUAL_RATES = (-0.015, 0.25)
 _USUAL_YIELD = 0.15
 _USUAL_VOLS = (0.01, 3.0)
 _VOL_GAP = 0.1  # Of the vol. Vendors differ by less over rates, day counts and early exercise.
+_REPEAT_GAP = 0.05  # Two quotes of one option at one time differ by less than this share.
+_FAR_FROM_SPOT = 5  # No chain has all its strikes this many times above or below the forward.
+_SPOT_GAP = 0.003  # A share of spot that the deep calls' own spreads cannot explain.
+_FORWARD_GAP = 0.005  # Likewise of a forward, beyond the spreads of the pairs that imply it.
+_AT_THE_MONEY = 8  # Strikes of each expiry. Vendors' vols are least alike in the wings.
 
 
 def _days(maturity: float) -> str:
@@ -24,7 +28,7 @@ def _days(maturity: float) -> str:
 def repeats_against_each_other(chain: OptionChain, repeats: np.ndarray, report: Report) -> None:
     """Many different quotes for one option at one time are really different options."""
     at = np.flatnonzero(repeats)
-    differ = np.abs(np.log(chain.mid[at] / chain.mid[at - 1])) > 0.05
+    differ = np.abs(np.log(chain.mid[at] / chain.mid[at - 1])) > _REPEAT_GAP
     if (differ & (chain.time[at] == chain.time[at - 1])).sum() > len(chain) / 5:
         report.warn(
             "Many options appear twice with different quotes, and only one is kept. If a column of "
@@ -34,7 +38,8 @@ def repeats_against_each_other(chain: OptionChain, repeats: np.ndarray, report: 
 
 def strikes_against_spot(chain: OptionChain, market: Market, report: Report) -> None:
     forward, _ = forward_and_discount(market, chain.maturity)
-    if (chain.strike > 5 * forward).all() or (chain.strike < forward / 5).all():
+    moneyness = chain.strike / forward
+    if (moneyness > _FAR_FROM_SPOT).all() or (moneyness < 1 / _FAR_FROM_SPOT).all():
         raise report.error(
             f"strikes run from {chain.strike.min():g} to {chain.strike.max():g}, far from the "
             f"spot of {market.spot:g}: check {keyword('spot')} or pass {keyword('strike_scale')}"
@@ -48,7 +53,7 @@ def calls_against_spot(chain: OptionChain, market: Market, report: Report) -> No
     deep = first.mid / discount - (forward - first.strike) < 0.05 * (forward - first.strike)
     if deep.sum() >= 3 and chain.maturity[0] < 0.1:
         implied = (first.strike + first.mid / discount)[deep] / forward[deep]
-        if abs((ratio := np.median(implied)) - 1) > 0.003:
+        if abs((ratio := np.median(implied)) - 1) > _SPOT_GAP:
             report.warn(
                 f"Deep in-the-money calls imply a spot near {market.spot * ratio:.5g}, not "
                 f"{market.spot:g}. If the two are of different times, pass {keyword('spot')}."
@@ -104,7 +109,7 @@ def market_against_parity(
     for expiry in pairs:
         implied = parity.forward(expiry, float(np.exp(-accrued(rate, np.array(expiry.maturity)))))
         for forward in forwards[times == expiry.maturity]:
-            if abs(forward - implied) > 0.005 * forward + np.median(expiry.noise):
+            if abs(forward - implied) > _FORWARD_GAP * forward + np.median(expiry.noise):
                 report.warn(
                     f"The file's {_days(expiry.maturity)} forward is {forward:g}, but parity "
                     f"gives {implied:.6g}. To use that, pass {keyword('columns', 'forward=none')}."
@@ -112,11 +117,11 @@ def market_against_parity(
                 return
 
 
-def vols(quotes: Any, theirs: np.ndarray, report: Report) -> None:
-    """The vols of `Quotes` near the money: against reason, and against the file's own."""
-    ours, maturity = quotes.implied_vol, quotes.maturity
-    distance = np.abs(np.log(quotes.strike / forward_and_discount(quotes.market, maturity)[0]))
-    near = [group[np.argsort(distance[group])[:8]] for group in groups(maturity)]
+def vols(chain: OptionChain, market: Market, report: Report) -> None:
+    """A chain of vols, near the money: against reason, and against the file's own."""
+    ours, theirs, maturity = chain.mid, chain.file_vol, chain.maturity
+    distance = np.abs(np.log(chain.strike / forward_and_discount(market, maturity)[0]))
+    near = [group[np.argsort(distance[group])[:_AT_THE_MONEY]] for group in groups(maturity)]
     typical = np.median([np.median(ours[group]) for group in near])
     if not _USUAL_VOLS[0] < typical < _USUAL_VOLS[1]:
         report.warn(
@@ -129,7 +134,7 @@ def vols(quotes: Any, theirs: np.ndarray, report: Report) -> None:
         return
     # Whichever unit is nearer, and anywhere within the spread, counts as agreement.
     theirs = theirs / (100 if np.median((theirs / ours)[np.concatenate(near)]) > 10 else 1)
-    nearest = ours if quotes.bid is None else np.clip(theirs, quotes.bid_vol, quotes.ask_vol)
+    nearest = np.clip(theirs, chain.bid, chain.ask)
     gaps = np.abs([np.median(nearest[group] / theirs[group]) - 1 for group in near])
     if (gaps > _VOL_GAP).any():
         worst = near[gaps.argmax()]

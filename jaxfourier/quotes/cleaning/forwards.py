@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...market import Curve, Market, check_dividends, is_cash
+from ...market import Curve, Dividends, Market, check_dividends, is_cash
 from ...tables.keywords import keyword
 from ...tables.report import Report
 from ..curves import accrued, as_curve, forward_and_discount, groups, through_forwards
@@ -31,7 +31,7 @@ def parity_pairs(chain: OptionChain) -> list[parity.Pairs]:
 
 
 def coin_forwards(chain: OptionChain, report: Report) -> OptionChain:
-    """Where the file has none. In coins, parity is call - put = 1 - strike / forward."""
+    """Fill in any missing forwards. In coins, parity is call - put = 1 - strike / forward."""
     forward = np.full(len(chain), np.nan)
     for expiry in [] if (chain.forward > 0).any() else parity_pairs(chain):
         forward[chain.maturity == expiry.maturity] = np.median(
@@ -49,7 +49,7 @@ def by_expiry(maturity: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.
     return np.unique(maturity), np.array(medians)
 
 
-def request_gaps(
+def ask_for_missing(
     chain: OptionChain, pairs: list[parity.Pairs], kind: str, hints: Hints, report: Report
 ) -> None:
     """Ask for spot and a rate, where nothing in the file stands in for them."""
@@ -78,19 +78,20 @@ def _implied_rates(pairs: list[parity.Pairs], report: Report) -> float | Curve:
         times, np.where(sane, discounts, 1), np.where(sane, errors, np.inf)
     )
     span = " to ".join(dict.fromkeys(f"{rate:.2%}" for rate in (rates.min(), rates.max())))
-    doubt = f", give or take {error:.1%}; {keyword('rate')} overrides it" if error > 0.005 else ""
+    doubt = f", give or take {error:.1%}; {keyword('rate')} overrides it"
+    doubt = doubt if error > parity.NOTABLE_ERROR else ""
     report.note(f"Interest rates come from put-call parity: {span}{doubt}.")
     return as_curve(times, rates)
 
 
 def file_rate(chain: OptionChain) -> float | Curve | None:
-    """The file's own, if it has any."""
+    """The file's own rates by expiry, if it has any."""
     has_rate = np.isfinite(chain.rate).any()
     return as_curve(*by_expiry(chain.maturity, chain.rate)) if has_rate else None
 
 
 def file_spot(chain: OptionChain) -> float | None:
-    """The user's, or else the median of the file's."""
+    """The median of the chain's spots, which are the user's if one was given."""
     spots = chain.spot[chain.spot > 0]
     return float(np.median(spots)) if spots.size else None
 
@@ -150,9 +151,9 @@ def build_market(
         forwards = np.array([parity.forward(*each) for each in zip(pairs, discounts, strict=True)])
         if (forwards <= 0).any():
             raise report.error("put-call parity gives a negative forward: check the columns")
-    if spot is None and is_cash(dividend):
-        raise report.error(f"cash dividends need a spot: pass {keyword('spot')}")
     if spot is None:
+        if isinstance(dividend, Dividends):
+            raise report.error(f"cash dividends need a spot: pass {keyword('spot')}")
         carry = accrued(rate, known[:1]) - accrued(dividend or 0.0, known[:1])
         spot = float(forwards[0] * np.exp(-carry[0]))
         report.note(f"No spot was given: the nearest forward, discounted, stands in: {spot:.6g}.")

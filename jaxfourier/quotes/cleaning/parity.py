@@ -12,8 +12,9 @@ import numpy as np
 RATE_WANDER = 0.01  # How far zero rates drift over a year of maturity.
 RATE_SCALE = 0.1  # How far from zero a rate can be, when the quotes say nothing of it.
 CORRELATION = 3.0  # Errors of neighbouring mids go together, so formal errors are too small.
-_NEAR_THE_MONEY = 20
-_MAX_PAIRS = 400
+NOTABLE_ERROR = 0.005  # A rate's standard error beyond it is worth telling the user.
+_NEAR_THE_MONEY = 20  # The pairs that give the forward. Further out, one leg is stale.
+_MAX_PAIRS = 400  # The median of slopes takes their number squared.
 
 
 class Pairs(NamedTuple):

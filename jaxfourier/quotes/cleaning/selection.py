@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,12 @@ from ..layout.records import Records
 from ..layout.schema import find_schema
 from . import american, checks
 from .arbitrage import without_stale
-from .forwards import build_market, coin_forwards, parity_pairs, request_gaps
+from .forwards import ask_for_missing, build_market, coin_forwards, parity_pairs
 
-_SNAPSHOT_SECONDS = 1800
+_SNAPSHOT_SECONDS = 1800  # Quotes this close in time are as fresh as each other.
 _SHORTEST = 1e-7  # Years: three seconds.
 _LEAST_TIME_VALUE = 0.1  # Of the price: about one standard deviation in the money.
-_PLAUSIBLE_VOLS = (1e-3, 20.0)
+_PLAUSIBLE_VOLS = (1e-3, 20.0)  # Beyond them lie the stand-ins that feeds send for no vol.
 _MARGIN = 1e-6  # Of a bound, so that rounding decides nothing in either precision.
 _TINY = 1e-14  # Of the forward: a price below it is a pricer's rounding error.
 
@@ -113,10 +113,18 @@ def _worth_fitting(
     return chain.without(~wanted[sound], "in the money", report)
 
 
-def select(
-    tables: list[Table], hints: Hints, report: Report
-) -> tuple[dict[str, Any], OptionChain, datetime | None]:
-    """The arguments of `Quotes` for the options in these tables, their chain, and its date."""
+class Selection(NamedTuple):
+    """The options that are kept, with their market and the moment of their quotes."""
+
+    chain: OptionChain
+    market: Market
+    moment: datetime | None
+    are_vols: bool
+    two_sided: bool
+
+
+def select(tables: list[Table], hints: Hints, report: Report) -> Selection:
+    """Read the options, drop the unusable, find their market, and keep those worth fitting."""
     records = Records(find_schema(tables, hints, report), hints, report)
     if not len(records):
         raise report.error("there is a header but no quotes")
@@ -128,7 +136,7 @@ def select(
     chain = coin_forwards(chain, report) if premiums.kind == "coins" else chain
     pairs = parity_pairs(chain) if premiums.kind == "prices" else []
     if len(chain):
-        request_gaps(chain, pairs, premiums.kind, hints, report)
+        ask_for_missing(chain, pairs, premiums.kind, hints, report)
     report.require_complete()
     _require_some(chain, report)
 
@@ -138,7 +146,7 @@ def select(
     exercise = None
     if premiums.kind == "prices":
         exercise = american.allow_for(chain, pairs, rate, hints, report)
-        pairs, rate = (pairs, rate) if exercise is None else exercise[:2]
+        pairs, rate = (pairs, rate) if exercise is None else (exercise.pairs, exercise.rate)
     elif american.is_stated(chain, hints) and premiums.kind == "coins":
         raise report.error("prices in coins can be read only as European")
     elif american.is_stated(chain, hints):
@@ -154,15 +162,8 @@ def select(
     if exercise is not None and len(chain):
         chain = american.as_european(chain, market, exercise.spot, hints, report)
     _require_some(chain, report)
-    names = ("implied_vol", "bid_vol", "ask_vol") if are_vols else ("price", "bid", "ask")
-    values = (chain.mid, chain.bid, chain.ask) if premiums.two_sided else (chain.mid,)
-    contracts = {
-        "strike": chain.strike,
-        "maturity": chain.maturity,
-        "is_call": chain.is_call == 1,
-    }
-    arguments = {**contracts, "market": market, **dict(zip(names, values, strict=False))}
-    return arguments, replace(chain, file_vol=np.where(are_vols, np.nan, chain.file_vol)), moment
+    chain = replace(chain, file_vol=np.where(are_vols, np.nan, chain.file_vol))
+    return Selection(chain, market, moment, are_vols, premiums.two_sided)
 
 
 def _require_some(chain: OptionChain, report: Report) -> None:

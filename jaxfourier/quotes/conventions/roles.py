@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...tables.cells import alphanumeric, is_number
-from ...tables.dates import is_time_of_day, parse_tenor, readings
+from ...tables.dates import is_time_of_day, parse_tenor, possible_dates
 from .option_words import is_type
 from .symbols import parse_symbol
 
@@ -102,7 +102,7 @@ _QUALIFIER = re.compile(
     "|stock|spot|index|point|pts|rate|yield|yld|money|delta|ratio|open|high|low|prev|lot|depth"
     "|orders?|[2-9]$"
 )
-LOOSE_RANK = 7
+LOOSE_RANK = 7  # Of a name that only contains a stem, so that any full match comes first.
 ROLES = tuple(_NAMES)
 _PATTERNS = [
     (role, rank, re.compile(pattern))
@@ -110,8 +110,9 @@ _PATTERNS = [
     for rank, pattern in enumerate(patterns)
 ]
 QUOTE_ROLES = ("bid", "ask", "bid_vol", "ask_vol", "price", "settlement", "implied_vol", "last")
+# Those that a row with a call and a put has twice.
 SIDED_ROLES = (*QUOTE_ROLES, "symbol", "volume", "open_interest", "delta")
-STRIKE_ROLES = frozenset({"strike", "moneyness", "symbol"})
+STRIKE_ROLES = frozenset({"strike", "moneyness", "symbol"})  # Any of them gives a strike.
 _REMARK = re.compile(
     r"(?<=\S)\s*(\((?!call|put|bid|ask)[^()]*\)|\[[^\[\]]*\])|[._][\dxy]$|[\s_](pct|percent|usd[ct]?|eur)$"
 )
@@ -122,7 +123,7 @@ class Meaning(NamedTuple):
     """One way to understand a column's name."""
 
     role: str
-    rank: int
+    rank: int  # The lowest is preferred.
     side: bool | None  # True for calls, where the name says so.
 
 
@@ -153,25 +154,27 @@ def meanings(header: str) -> list[Meaning]:
     return [Meaning(stems[0], LOOSE_RANK, labelled[0] == "call" if labelled else None)]
 
 
-FLAGS = {
+BOOLEANS = {
     **dict.fromkeys(("true", "1", "1.0", "yes", "y", "t", "wahr", "vrai"), 1.0),
     **dict.fromkeys(("false", "0", "0.0", "-1", "-1.0", "no", "n", "f", "falsch", "faux"), 0.0),
 }
 _CONTENT: dict[str, Callable[[str], object]] = {
-    "expiry": readings,
-    "date": readings,
-    "maturity": lambda text: (is_number(text) and not readings(text)) or parse_tenor(text),
+    "expiry": possible_dates,
+    "date": possible_dates,
+    "maturity": lambda text: (is_number(text) and not possible_dates(text)) or parse_tenor(text),
     "type": is_type,
-    **dict.fromkeys(("is_call", "is_american", "is_morning"), lambda text: text.lower() in FLAGS),
+    **dict.fromkeys(
+        ("is_call", "is_american", "is_morning"), lambda text: text.lower() in BOOLEANS
+    ),
     "time": is_time_of_day,
     "symbol": parse_symbol,
     "underlying": lambda text: not (is_number(text) or parse_symbol(text)),
-    "style": lambda text: not (is_number(text) or readings(text)),
+    "style": lambda text: not (is_number(text) or possible_dates(text)),
     "currency": str.isalpha,
 }
 
 
-def fits(role: str, sample: list[str]) -> bool:
+def cells_fit(role: str, sample: list[str]) -> bool:
     """Whether at least half of these non-blank cells suit the role."""
     test = _CONTENT.get(role, is_number)
     return 2 * sum(bool(test(cell)) for cell in sample) >= len(sample)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from datetime import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...tables.cells import alphanumeric
 
@@ -16,7 +16,7 @@ class Vendor(NamedTuple):
 
     name: str = ""
     columns: str | None = None  # A file has any two of these,
-    sign: str | None = None  # or this pattern, in upper case, starts a cell or a title's word.
+    pattern: str | None = None  # or this pattern, in upper case, starts a cell or a title's word.
     roles: Mapping[str, str] = {}  # By column.
     quotes: tuple[str, ...] | None = None  # The roles of mid, bid and ask.
     premium: str | None = None  # "prices", or "coins" of the underlying.
@@ -61,7 +61,7 @@ VENDORS = (
     ),
     Vendor("Cboe", "lastsale net", roles={"vol": "volume"}, vol_unit="decimal", date_order="mdy"),
     Vendor("thinkorswim", "bx ax lx", date_order="mdy", zone="America/New_York"),
-    Vendor("Barchart", sign="PRICE~$", roles={"price~": "spot"}, date_order="mdy"),
+    Vendor("Barchart", pattern="PRICE~$", roles={"price~": "spot"}, date_order="mdy"),
     Vendor("Yahoo", "contractsymbol inthemoney lasttradedate", vol_unit="decimal"),
     Vendor(
         "NSE",
@@ -86,20 +86,20 @@ VENDORS = (
     ),
     Vendor("Bybit", "bid1price ask1price bid1iv ask1iv", premium="prices", vol_unit="decimal"),
     Vendor("Deribit", "instrumentname markiv", vol_unit="percent"),
-    Vendor("crypto", sign=rf"[\w-]*(USD[CT]|_UM){_COIN}|\w+{_COIN}-USD", premium="prices"),
+    Vendor("crypto", pattern=rf"[\w-]*(USD[CT]|_UM){_COIN}|\w+{_COIN}-USD", premium="prices"),
     Vendor(
         "OKX",
-        sign=rf"\w+-USD{_COIN}",
+        pattern=rf"\w+-USD{_COIN}",
         roles={"idxpx": "spot"},
         premium="coins",
         vol_unit="decimal",
     ),
-    Vendor("Deribit", sign=r"(BTC|ETH|SOL)-\d\d?[A-Z]{3}\d\d-\d+-[CP]", premium="coins"),
+    Vendor("Deribit", pattern=r"(BTC|ETH|SOL)-\d\d?[A-Z]{3}\d\d-\d+-[CP]", premium="coins"),
     # On crypto exchanges an option's underlying is the future of its expiry.
     Vendor("crypto", "indexprice underlyingprice", roles={"underlyingprice": "forward"}),
     Vendor(
         "crypto",
-        sign=rf"[\w-]+{_COIN}",
+        pattern=rf"[\w-]+{_COIN}",
         roles={"underlyingprice": "forward"},
         zone="UTC",
         expires=time(8),
@@ -122,10 +122,9 @@ def recognise(header: list[str], texts: Iterable[str]) -> Vendor:
     names, lines = set(map(alphanumeric, header)), "\n".join(text[:200].upper() for text in texts)
     known = Vendor()
     for vendor in reversed(VENDORS):
-        signed = vendor.sign and re.search(rf"(?:^|(?<=[\dM] ))(?:{vendor.sign})", lines, re.M)
-        if signed or len(names.intersection((vendor.columns or "").split())) > 1:
-            declared: dict[str, Any] = {
-                field: value for field, value in vendor._asdict().items() if value
-            }
+        pattern = rf"(?:^|(?<=[\dM] ))(?:{vendor.pattern})"
+        is_found = vendor.pattern and re.search(pattern, lines, re.M)
+        if is_found or len(names.intersection((vendor.columns or "").split())) > 1:
+            declared = {field: value for field, value in vendor._asdict().items() if value}
             known = known._replace(**declared)._replace(roles={**known.roles, **vendor.roles})
     return known

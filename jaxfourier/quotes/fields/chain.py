@@ -15,7 +15,7 @@ class OptionChain:
     strike: np.ndarray
     maturity: np.ndarray
     is_call: np.ndarray  # 1, 0 or NaN.
-    is_american: np.ndarray  # The same.
+    is_american: np.ndarray  # 1, 0 or NaN.
     mid: np.ndarray  # Like bid and ask, a price or a decimal vol.
     bid: np.ndarray
     ask: np.ndarray

@@ -13,11 +13,11 @@ from ...tables.dates import (
     is_written_date,
     parse_date,
     parse_tenor,
-    readings,
+    possible_dates,
     shared_order,
 )
 from ...tables.keywords import keyword
-from ..conventions.roles import FLAGS
+from ..conventions.roles import BOOLEANS
 from ..layout.facts import UNLABELLED
 from ..layout.records import Records
 from .exchange_hours import ExchangeHours
@@ -48,20 +48,22 @@ def _stated_date(records: Records, expiries: Dates | None) -> datetime | None:
     # thinkorswim counts the days to each expiry, while its title has the user's own clock.
     for row in records.schema.remarks:
         match = re.match(r"(\d\d? [A-Za-z]{3} \d\d) +\((\d{1,4})\)", "".join(row))
-        if match and (expiry := readings(match[1]).get("")):
+        if match and (expiry := possible_dates(match[1]).get("")):
             day = expiry - timedelta(int(match[2]))
-            stamps = readings(records.texts("date")[0]).values()
+            stamps = possible_dates(records.texts("date")[0]).values()
             records.report.note(f"The quote date, {day:%Y-%m-%d}, comes from the days to expiry.")
             return next((stamp for stamp in stamps if stamp.date() == day.date()), day)
     if "date" not in records:
         return None
     fact, given = records.facts["date"], given_date(records, "date")
     if given:
-        return next((d for d in readings(fact.text).values() if d.date() == given.date()), None)
+        return next(
+            (d for d in possible_dates(fact.text).values() if d.date() == given.date()), None
+        )
     if fact.rank == UNLABELLED:
         # It could be an expiry, unless it comes before them all.
         first = min((day.toordinal() for day in expiries or () if day), default=0)
-        days = [day.toordinal() for day in readings(fact.text).values()]
+        days = [day.toordinal() for day in possible_dates(fact.text).values()]
         if first in days or min(days) > first:
             return None
     return records.parse("date", records.date)[0]
@@ -75,7 +77,9 @@ def read_quote_dates(records: Records, expiries: Dates | None) -> Dates:
     if "time" not in records:
         return dates
     pairs = list(zip(dates, records.texts("time"), strict=True))
-    joined = {(d, t): d and t and readings(f"{d:%Y-%m-%d} {t}").get("") for d, t in set(pairs)}
+    joined = {
+        (d, t): d and t and possible_dates(f"{d:%Y-%m-%d} {t}").get("") for d, t in set(pairs)
+    }
     return [joined[pair] or pair[0] for pair in pairs]
 
 
@@ -121,7 +125,7 @@ def read_expiries(records: Records, symbols: Symbols) -> Dates | None:
 
 def _given_expiry(records: Records) -> float | datetime | None:
     text = tidy(str(records.hints.expiry))
-    if is_number(text) and not readings(text):
+    if is_number(text) and not possible_dates(text):
         years = float(text.replace(",", ".")) / PER_YEAR[records.hints.time_unit or "years"]
         if years < 0:
             raise ValueError(f"{keyword('expiry')} must not be negative, but is {text}")
@@ -168,7 +172,7 @@ def read_maturities(
         # Stand-ins that keep expiries apart, so that the other checks can still run.
         return np.nan_to_num(ordinals, nan=1)
     hours = ExchangeHours(records)
-    mornings = [FLAGS.get(text.lower()) == 1 for text in records.texts("is_morning")]
+    mornings = [BOOLEANS.get(text.lower()) == 1 for text in records.texts("is_morning")]
     cases = list(zip(quoted, expiries, roots, mornings, strict=True))
     days: dict[object, float] = {
         (start, end, root, morning): hours.days(start, end, root, morning)

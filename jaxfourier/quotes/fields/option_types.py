@@ -7,9 +7,9 @@ import numpy as np
 from ...tables.cells import is_blank
 from ...tables.keywords import keyword
 from ..conventions.option_words import is_type, parse_type
-from ..conventions.roles import FLAGS
+from ..conventions.roles import BOOLEANS
 from ..layout.records import Records
-from .smiles import trend
+from .smiles import CLEAR_TREND, trend
 from .underlyings import Symbols
 
 _EUROPEAN = re.compile("e|eur?|euro.*|vanilla|plain.*")
@@ -25,7 +25,7 @@ def _are_calls(
     for role in () if are_vols else ("ask", "price", "settlement", "last"):
         values = records.lenient_numbers(role)
         own, other = (trend(strike[at], maturity[at], values[at], 2) for at in (group, ~group))
-        if (own * other < 0 and abs(own - other) > 1) or (group.all() and abs(own) > 0.7):
+        if (own * other < 0 and abs(own - other) > 1) or (group.all() and abs(own) > CLEAR_TREND):
             return own < 0
     delta = np.sign(np.nan_to_num(records.lenient_numbers("delta")))
     own, other = delta[group].sum(), delta[~group].sum()
@@ -40,7 +40,7 @@ def _column_types(records: Records, strike: np.ndarray, maturity: np.ndarray) ->
     call = records.hints.call_code
     known = {code: parse_type(code) for code in labels}
     if role == "is_call":
-        known = {code: FLAGS.get(code, known[code]) for code in labels}
+        known = {code: BOOLEANS.get(code, known[code]) for code in labels}
     if call is not None and len(labels) <= 2:
         if (call := str(call).lower()) not in labels and len(labels) != 1:
             raise records.report.error(
@@ -112,7 +112,7 @@ def read_styles(records: Records) -> np.ndarray:
 
     tests = {
         "style": of_style,
-        "is_american": lambda text: FLAGS.get(text, np.nan),
+        "is_american": lambda text: BOOLEANS.get(text, np.nan),
         "type": of_type,
     }
     styles = np.full(len(records), np.nan)

@@ -9,7 +9,7 @@ from ...tables.keywords import keyword
 from ..conventions.roles import QUOTE_ROLES
 from ..layout.columns import assignments
 from ..layout.records import Records
-from .smiles import Smiles, smiles, trend
+from .smiles import CLEAR_TREND, Smiles, smiles, trend
 from .units import read_vols
 
 _TRADES = {"last", "settlement"}
@@ -24,6 +24,8 @@ _SOURCES = (
 
 
 class Premiums(NamedTuple):
+    """What each option is quoted at."""
+
     kind: str  # "prices", "vols" or "coins"
     mid: np.ndarray
     bid: np.ndarray  # NaN throughout where the file has no spreads.
@@ -40,7 +42,7 @@ def _could_be_vols(curves: Smiles, is_call: np.ndarray) -> bool:
     for strikes, values in curves:
         slopes = np.diff(values) / np.diff(strikes)
         low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
-        one_way = abs(np.sign(slopes).mean()) > 0.7
+        one_way = abs(np.sign(slopes).mean()) > CLEAR_TREND
         tent = np.isnan(is_call).all() and 0 < values.argmax() < len(values) - 1
         steep = high > (1.5 if np.abs(slopes).max() > 0.1 else 4) * low
         verdicts.append(0.01 < middle < 300 and not ((one_way or tent) and steep))

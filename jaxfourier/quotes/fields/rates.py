@@ -13,7 +13,7 @@ from ...tables.keywords import keyword
 from ...tables.report import Report
 from ...tables.source import FilePath, read_tables
 from ...tables.table import Table
-from ..conventions.roles import fits, meanings
+from ..conventions.roles import cells_fit, meanings
 from ..conventions.vendors import ZERO_CURVE, Vendor
 from ..curves import as_curve
 from ..hints import Hints
@@ -50,7 +50,7 @@ def _schema(table: Table, report: Report) -> Schema | None:
                 ["rate"] if re.fullmatch("(zero)?(yield)?(pct)?", alphanumeric(name) or "-") else []
             )
             for role in roles + [meaning.role for meaning in meanings(name)]:
-                if fits(role, sample_of(body[:5], index)):
+                if cells_fit(role, sample_of(body[:5], index)):
                     columns.setdefault(role, [index])
                     break
         if columns.keys() & {"rate", "discount"} and columns.keys() & {"maturity", "expiry"}:

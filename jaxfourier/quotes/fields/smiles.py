@@ -5,6 +5,7 @@ import numpy as np
 from ..curves import groups
 
 Smiles = list[tuple[np.ndarray, np.ndarray]]
+CLEAR_TREND = 0.7  # 85% of steps go one way. Stale prices break the rest, and a smile's vols turn.
 
 
 def smiles(strike: np.ndarray, maturity: np.ndarray, value: np.ndarray, least: int = 3) -> Smiles:

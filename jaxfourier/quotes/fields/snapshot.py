@@ -1,8 +1,9 @@
-"""One underlying at one moment: a table's options as a `OptionChain`."""
+"""One underlying at one moment: a table's options as an `OptionChain`."""
 
 from collections import Counter
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,21 @@ from .maturities import Dates, given_date, read_expiries, read_maturities, read_
 from .option_types import read_styles, read_types
 from .premiums import Premiums, read_premiums
 from .rates import read_discounting
-from .smiles import trend
+from .smiles import CLEAR_TREND, trend
 from .spots import read_forwards, read_spots
 from .strikes import read_strikes
 from .underlyings import read_roots, read_symbols
 from .units import read_rates
+
+_LONGEST_DOWNLOAD = 3600  # Seconds.
+
+
+class Snapshot(NamedTuple):
+    """The options, how they are quoted, and when."""
+
+    chain: OptionChain
+    premiums: Premiums
+    moment: datetime | None
 
 
 def _seconds(moment: datetime) -> float:
@@ -59,7 +70,7 @@ def _on_date(
     days = sorted({moment.date() for moment in moments})
     chosen = np.ones(len(dates), bool)
     # A download that runs past midnight is still one snapshot.
-    if len(days) > 1 and _seconds(moments[-1]) - _seconds(moments[0]) > 3600:
+    if len(days) > 1 and _seconds(moments[-1]) - _seconds(moments[0]) > _LONGEST_DOWNLOAD:
         if given is None or given.date() not in days:
             listed = _some([str(day) for day in days])
             report.need(f"{len(days)} quote dates ({listed})", "date", str(days[-1]))
@@ -87,7 +98,7 @@ def _settle_types(records: Records, chain: OptionChain, are_vols: bool) -> Optio
         report.note(f"The file gives each option's type, so {keyword('option_type')} is unused.")
     elif unknown.all() and not are_vols:
         slope = trend(chain.strike, chain.maturity, chain.mid)
-        looks = "call" if slope < -0.7 else "put" if slope > 0.7 else None
+        looks = "call" if slope < -CLEAR_TREND else "put" if slope > CLEAR_TREND else None
         hint = f"prices {'fall' if slope < 0 else 'rise'} with strike, as those of {looks}s do"
         if stated is None:
             column = "" if looks else f"name its column with {keyword('columns', 'type=NAME')}"
@@ -101,7 +112,7 @@ def _settle_types(records: Records, chain: OptionChain, are_vols: bool) -> Optio
         () if are_vols else (("calls", 1, "rise", 1), ("puts", 0, "fall", -1))
     ):
         side = chain.take(chain.is_call == is_call)
-        if sign * trend(side.strike, side.maturity, side.mid) > 0.7:
+        if sign * trend(side.strike, side.maturity, side.mid) > CLEAR_TREND:
             raise report.error(
                 f"the prices of the {label} {wrong} with strike, so calls and puts are swapped "
                 f"or these are not prices: correct the file or pass {keyword('values', 'vols')}"
@@ -109,8 +120,8 @@ def _settle_types(records: Records, chain: OptionChain, are_vols: bool) -> Optio
     return chain
 
 
-def read_snapshot(records: Records) -> tuple[OptionChain, Premiums, datetime | None]:
-    """The options, how they are quoted, and when. What is lacking goes to the report."""
+def read_snapshot(records: Records) -> Snapshot:
+    """The options of the chosen underlying and date. What is lacking goes to the report."""
     hints, report, vendor = records.hints, records.report, records.vendor
     symbols = read_symbols(records)
     roots = read_roots(records, symbols)
@@ -159,4 +170,5 @@ def read_snapshot(records: Records) -> tuple[OptionChain, Premiums, datetime | N
             f"The quote date, {moment:%Y-%m-%d}, is a {moment:%A}. If these are Friday's closing "
             f"quotes, pass {keyword('date', f'{friday:%Y-%m-%d}')}."
         )
-    return _settle_types(records, chain.take(chosen), premiums.kind == "vols"), premiums, moment
+    chain = _settle_types(records, chain.take(chosen), premiums.kind == "vols")
+    return Snapshot(chain, premiums, moment)

@@ -16,7 +16,7 @@ from ..layout.records import Records
 _PER_UNIT = {"decimal": 1, "percent": 100}
 _VOLS = {"decimal": (0.0, 5.0), "percent": (2.0, np.inf)}  # What a file's median can be.
 _RATES = {"decimal": (0.0, 1.0), "percent": (0.1, 100.0)}  # What its largest can be.
-_LONGEST = 500
+_LONGEST = 500  # Years. A number beyond it is in another unit, or is a date.
 
 
 def _possible(size: float, ranges: dict[str, tuple[float, float]]) -> list[str]:

@@ -17,15 +17,15 @@ from ..conventions.roles import (
     SIDED_ROLES,
     STRIKE_ROLES,
     Meaning,
-    fits,
+    cells_fit,
     meanings,
 )
 from ..conventions.vendors import Vendor
 from ..hints import Hints
 from .facts import labelled
 
-MAX_COLUMNS = 2000
-_SAMPLE = 40
+MAX_COLUMNS = 2000  # That are searched for a role, which bounds the work on a very wide file.
+_SAMPLE = 40  # Rows, spread through the table, whose cells show what a column holds.
 # Names so plain that a column of bad cells is an error, rather than some other column.
 _PLAIN = re.compile(
     "strike(price)?|maturity|expiry|expiration(date)?|bid|ask|spot|rate|(option)?type|iscall"
@@ -109,7 +109,7 @@ def _inherited(name: str, sample: list[str]) -> Meaning | None:
     """A JSON parent's field is about the underlying or the expiry, and never a quote."""
     *path, last = name.removeprefix(PARENT).split(".")
     if re.fullmatch(r"key\d+", last):
-        roles = [role for role in ("type", "expiry") if fits(role, sample)]
+        roles = [role for role in ("type", "expiry") if cells_fit(role, sample)]
         return Meaning(roles[0], _INHERITED, None) if roles else None
     if re.search(r"\d|prev|^(day|meta\w*)$", "".join(path).lower()):
         return None
@@ -118,7 +118,7 @@ def _inherited(name: str, sample: list[str]) -> Meaning | None:
     own = [
         each for each in meanings(last) if each.role in ("strike", "maturity", "type", "underlying")
     ]
-    return next((m._replace(rank=_INHERITED) for m in own if fits(m.role, sample)), None)
+    return next((m._replace(rank=_INHERITED) for m in own if cells_fit(m.role, sample)), None)
 
 
 def _meaning(name: str, sample: list[str], vendor: Vendor) -> Meaning | None:
@@ -132,12 +132,12 @@ def _meaning(name: str, sample: list[str], vendor: Vendor) -> Meaning | None:
     # A barrier may be monitored "American", which is no style of exercise.
     if not options and term_headed(alphanumeric(name)):
         return None
-    if fits("symbol", sample):
+    if cells_fit("symbol", sample):
         return Meaning("symbol", 0, None)
     if 2 * sum(map(is_style, sample)) >= len(sample) and not re.search("reg|zone", name.lower()):
         return Meaning("style", 0, None)
     for meaning in options:
-        if fits(meaning.role, sample):
+        if cells_fit(meaning.role, sample):
             return meaning
     # A column of exchange codes can be all C or all P.
     letters = {cell.lower() for cell in sample}
@@ -145,7 +145,8 @@ def _meaning(name: str, sample: list[str], vendor: Vendor) -> Meaning | None:
         return Meaning("type", _BY_CONTENT, None)
     is_coded = len(letters) == 2 and all(map(is_number, letters))
     if options and (
-        _PLAIN.fullmatch(alphanumeric(name)) or (is_coded and options[0][:2] == ("type", 0))
+        _PLAIN.fullmatch(alphanumeric(name))
+        or (is_coded and (options[0].role, options[0].rank) == ("type", 0))
     ):
         return (
             None if _NOT_TYPES.fullmatch(sample[0].lower()) else options[-1]._replace(rank=_MISFIT)
@@ -164,7 +165,7 @@ def _candidates(
         if not (places := _places(name, header, report)):
             unwanted.add(meaning.role)
         elif meaning.role in ("maturity", "expiry") and (sample := sample_of(rows, places[0])):
-            meaning = meaning._replace(role="expiry" if fits("expiry", sample) else "maturity")
+            meaning = meaning._replace(role="expiry" if cells_fit("expiry", sample) else "maturity")
         found.setdefault(meaning.role, []).extend((index, meaning) for index in places)
         taken.update(places)
     # The user's word on one side's column leaves the other side's to be found.
@@ -178,7 +179,9 @@ def _candidates(
         best: dict[bool | None, int] = {}
         for _, meaning in columns:
             best[meaning.side] = min(meaning.rank, best.get(meaning.side, _MISFIT))
-        columns[:] = [column for column in columns if column[1].rank == best[column[1].side]]
+        columns[:] = [
+            (at, meaning) for at, meaning in columns if meaning.rank == best[meaning.side]
+        ]
     return {role: columns for role, columns in found.items() if role not in unwanted}
 
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ...tables.cells import alphanumeric, is_number
-from ...tables.dates import dates_in, readings
+from ...tables.dates import dates_in, possible_dates
 from ..conventions.option_words import is_style, is_type
-from ..conventions.roles import fits
+from ..conventions.roles import cells_fit
 from ..conventions.symbols import parse_symbol
 
 # Earlier patterns are preferred.
@@ -50,8 +50,10 @@ UNLABELLED = 4  # The rank of a date that may be the quotes', or anything else.
 
 
 class Fact(NamedTuple):
+    """A labelled value, such as "Spot: 5000"."""
+
     role: str
-    rank: int
+    rank: int  # The lowest is preferred.
     label: str
     text: str
 
@@ -61,7 +63,7 @@ def labelled(label: str, sample: list[str]) -> Iterator[tuple[str, int]]:
     name = alphanumeric(re.sub(r"(?<=\w) ?\(.*\)", "", label[:80]))
     for role, patterns in _LABELS.items():
         for rank, pattern in enumerate(patterns):
-            if re.fullmatch(pattern, name) and fits(role, sample):
+            if re.fullmatch(pattern, name) and cells_fit(role, sample):
                 yield role, rank
 
 
@@ -104,7 +106,7 @@ def find_facts(remarks: list[list[str]]) -> dict[str, Fact]:
         # Labels above values, unless more rows follow and make it a table, such as a curve.
         is_table = any(shapes[at + 1]) and shapes[at + 1] == shapes[at + 2]
         is_alone = sum(map(bool, upper)) == 1 < sum(map(bool, lower))
-        if not (is_table or is_alone or any(shapes[at]) or any(map(readings, upper))):
+        if not (is_table or is_alone or any(shapes[at]) or any(map(possible_dates, upper))):
             rows += [[*pair] for pair in zip(upper[:40], lower, strict=False) if all(pair)]
     found: dict[str, list[Fact]] = {}
     for fact in (fact for row in rows for fact in facts_in(row)):
@@ -113,7 +115,9 @@ def find_facts(remarks: list[list[str]]) -> dict[str, Fact]:
     for role, facts in found.items():
         rank = min(fact.rank for fact in facts)
         best = [fact for fact in facts if fact.rank == rank]
-        days = [frozenset(day.date() for day in readings(fact.text).values()) for fact in best]
+        days = [
+            frozenset(day.date() for day in possible_dates(fact.text).values()) for fact in best
+        ]
         if len(set(days if role in ("date", "expiry") else (fact.text for fact in best))) == 1:
             settled[role] = max(best, key=lambda fact: len(fact.text))
     return settled

@@ -1,13 +1,14 @@
 """Grids with strikes along one edge and maturities along the other."""
 
 import re
+from typing import NamedTuple
 
 from ...tables.cells import alphanumeric, is_blank, is_number, parse_number, tidy
 from ...tables.dates import is_written_date, parse_tenor
 from ...tables.report import Report
 from ...tables.table import Table, check_size
-from ..conventions.roles import QUOTE_ROLES, meanings
-from .header import SEARCH_ROWS
+from ..conventions.roles import meanings
+from .header import SEARCH_ROWS, Header
 from .lines import second_table
 
 _BY_EXPIRY = frozenset(
@@ -35,13 +36,9 @@ def _label(cell: str) -> str:
 
 def _axis(name: str) -> str | None:
     roles = {meaning.role for meaning in meanings(name)}
-    return (
-        "time"
-        if roles & {"maturity", "expiry"}
-        else "strike"
-        if roles & {"strike", "moneyness"}
-        else None
-    )
+    if roles & {"maturity", "expiry"}:
+        return "time"
+    return "strike" if roles & {"strike", "moneyness"} else None
 
 
 def _time_runs_down(corner: str, down: list[str], across: list[str], report: Report) -> bool:
@@ -72,10 +69,16 @@ def _time_runs_down(corner: str, down: list[str], across: list[str], report: Rep
     return spans[0] > spans[1]
 
 
-def unpivot(
-    table: Table, header: int | None, report: Report
-) -> tuple[Table, int, list[str]] | None:
-    """A grid as one vol a row, the position of its new header, and its labels across the top.
+class Unpivoted(NamedTuple):
+    """A grid as a table with one vol a row."""
+
+    table: Table
+    header: Header
+    labels: list[str]  # Those that ran across the top.
+
+
+def unpivot(table: Table, header: int | None, report: Report) -> Unpivoted | None:
+    """The table's grid, or None if it has none.
 
     `header` is the row that names columns, if any does: a grid can only start there.
     """
@@ -87,7 +90,7 @@ def unpivot(
         if sum(bool(_DELTA.fullmatch(cell)) for cell in top) > 1:
             raise report.error("the grid is by delta: convert its deltas to strikes first")
         columns = [index for index, cell in enumerate(top) if _is_label(cell)]
-        if not columns or any(m.role in QUOTE_ROLES[:2] for cell in top for m in meanings(cell)):
+        if not columns or any(m.role in ("bid", "ask") for cell in top for m in meanings(cell)):
             continue
         # A line of strikes may stand between the labels and the first vols.
         nearest = ([_label(cell) for cell in row] for row in table.rows[position + 1 :][:2])
@@ -107,7 +110,7 @@ def unpivot(
             continue
         cells = below[columns[0] : columns[-1] + 1]
         if 2 * sum(is_blank(cell) or is_number(cell) for cell in cells) >= len(cells):
-            return *_unpivot(table, position, edge, columns, report), [top[at] for at in columns]
+            return _unpivot(table, position, edge, columns, report)
     return None
 
 
@@ -130,7 +133,7 @@ def _extra_columns(top: list[str], edge: int, columns: list[int], report: Report
 
 def _unpivot(
     table: Table, position: int, edge: int, columns: list[int], report: Report
-) -> tuple[Table, int]:
+) -> Unpivoted:
     top = [_label(cell) for cell in table.rows[position]]
     corner = top[edge]
     if UNSUPPORTED_AXIS.search(corner):
@@ -151,7 +154,8 @@ def _unpivot(
             body.append((line, cells))
         else:
             remarks.append(cells)
-    down, across = [_label(row[edge]) for _, row in body], [top[index] for index in columns]
+    across_as_written = [top[index] for index in columns]
+    down, across = [_label(row[edge]) for _, row in body], list(across_as_written)
     time_down = _time_runs_down(corner, list(filter(None, down)), across, report)
     times, strikes = (down, across) if time_down else (across, down)
     names = re.split(r"[\\/|]", corner)
@@ -176,4 +180,5 @@ def _unpivot(
             rows.append([*labels, cells[index], *more])
             lines.append(line)
     titles = table.rows[:position] + remarks
-    return table._replace(rows=titles + rows, lines=lines), len(titles)
+    table = table._replace(rows=titles + rows, lines=lines)
+    return Unpivoted(table, Header(len(titles), len(titles) + 1, rows[0]), across_as_written)

@@ -1,5 +1,7 @@
 """Finds the row, or the two rows, that name the columns."""
 
+from typing import NamedTuple
+
 from ...tables.cells import alphanumeric, is_blank, is_number, tidy
 from ...tables.dates import is_written_date, parse_tenor
 from ..conventions.option_words import is_type
@@ -8,9 +10,16 @@ from ..conventions.symbols import parse_symbol
 from ..conventions.vendors import VENDORS
 from .columns import MAX_COLUMNS
 
-SEARCH_ROWS = 100
-Header = tuple[int, int, list[str]]  # Its first row, the row after it, and its names.
+SEARCH_ROWS = 100  # More than any vendor's titles take.
 _DECLARED = {name: role for vendor in VENDORS for name, role in vendor.roles.items()}
+
+
+class Header(NamedTuple):
+    """The columns' names, and the rows that hold them, as a slice's ends."""
+
+    start: int
+    stop: int
+    names: list[str]
 
 
 def first_rows(rows: list[list[str]]) -> list[list[str]]:
@@ -53,7 +62,8 @@ def _by_position(rows: list[list[str]], key: int) -> Header | None:
     for start, row in enumerate(rows):
         if any(map(is_value, row[key : key + 1])) and sum(map(bool, row)) >= min(len(rows[-1]), 2):
             names = rows[start - 1] if start and not any(map(is_value, rows[start - 1])) else []
-            return start - bool(names), start, names + [""] * (max(map(len, rows)) - len(names))
+            unnamed = [""] * (max(map(len, rows)) - len(names))
+            return Header(start - bool(names), start, names + unnamed)
     return None
 
 
@@ -73,7 +83,7 @@ def find_header(table: list[list[str]], assigned: dict[str, str]) -> Header | No
             roles.add("symbol")
         if roles & STRIKE_ROLES:
             leads = len(roles) >= 3 and below and sum(map(is_value, below[0])) >= 2
-            found.append((len(roles), leads, (first, last + 1, names)))
+            found.append((len(roles), leads, Header(first, last + 1, names)))
     if not found:
         keys = [
             int(at) - 1 for at, role in assigned.items() if at.isdecimal() and role in STRIKE_ROLES
@@ -81,5 +91,5 @@ def find_header(table: list[list[str]], assigned: dict[str, str]) -> Header | No
         return _by_position(rows, keys[0]) if keys else None
     # A header with rows below it is the first table's, even if a later one names more.
     most = max(count for count, _, _ in found)
-    least, _, chosen = next(each for each in found if each[0] == most or each[1])
-    return [header for count, _, header in found if header[0] == chosen[0] and count >= least][-1]
+    least, chosen = next((count, x) for count, leads, x in found if count == most or leads)
+    return [x for count, _, x in found if x.start == chosen.start and count >= least][-1]

@@ -16,12 +16,12 @@ from .columns import MAX_COLUMNS, Side
 from .facts import facts_in, heading
 from .header import is_value, named_roles
 
-_TERMS = (*STRIKE_ROLES, "maturity", "expiry", "type", "is_call", "date")
+_CONTRACT_ROLES = (*STRIKE_ROLES, "maturity", "expiry", "type", "is_call", "date")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?")
 _REMARK_START = re.compile(r"\s*(#|total|grand|su[bm]|exp)", re.IGNORECASE)
 _UNIT_OR_RULE = re.compile(r"[-=:_+]+|```\w*|[(\[]?([$€£%#]|USD|EUR|GBP|years|days|date)[)\]]?")
 _ERROR = re.compile(r"#([A-Z/0]+[!?]|N/?A( N/A)?|NV|#{3,})|Err:5\d\d")  # A spreadsheet's.
-_MOST_REMARKS = 200
+_MOST_REMARKS = 200  # That are searched for facts. A file with more is mostly not a table.
 
 
 @dataclass
@@ -81,7 +81,7 @@ def take_rows(schema: Schema, start: int, hints: Hints, report: Report, is_book:
         columns[role][0]
         for role in STRIKE_ROLES & columns.keys() or {"rate", "discount"} & columns.keys()
     )
-    terms = [key, *(columns[role][0] for role in _TERMS if role in columns)]
+    terms = [key, *(columns[role][0] for role in _CONTRACT_ROLES if role in columns)]
     above = [[tidy(cell) for cell in row] for row in table.rows[:start]]
     seen = {*map(_words, above), _words(schema.header)}
     # Under a new title the same header starts another table, unless the rows say whose they are.

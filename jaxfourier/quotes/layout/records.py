@@ -39,7 +39,7 @@ class Records:
     def __init__(self, schema: Schema, hints: Hints, report: Report) -> None:
         self.schema, self.hints, self.report, self.vendor = schema, hints, report, schema.vendor
         self.facts = find_facts(schema.remarks)
-        self.width = len(schema.sides)
+        self.width = len(schema.sides)  # Options in a row.
         sections = {id(each): each for each in schema.headings}.values()
         self._headed = {role for each in sections for role, text in each.items() if text}
         self._texts: dict[str, list[str]] = {}

@@ -33,7 +33,7 @@ def _within_lines(table: Table, hints: Hints) -> tuple[Table, Remarks]:
     return table._replace(rows=table.rows[start:stop], lines=table.lines[start:stop]), rest
 
 
-def _without_asides(table: Table, start: int, header: list[str]) -> tuple[Table, Remarks]:
+def _without_side_blocks(table: Table, start: int, header: list[str]) -> tuple[Table, Remarks]:
     """Blank any short or unheaded block that an empty column parts from the table."""
     top = first_rows(table.rows[start:])
     used = {at for row in top if sum(map(bool, row)) > 2 for at, cell in enumerate(row) if cell}
@@ -69,14 +69,13 @@ def _describe(table: Table, hints: Hints, report: Report, is_book: bool) -> Sche
     found = find_header(table.rows, assigned)
     labels: list[str] = []
     is_free = assigned.keys() <= {"none"}
-    if is_free and (grid := unpivot(table, found[1] - 1 if found else None, report)):
-        table, position, labels = grid
-        found = position, position + 1, table.rows[position]
+    if is_free and (grid := unpivot(table, found.stop - 1 if found else None, report)):
+        table, found, labels = grid
     if found is None:
         return None
     first, start, header = found
     if not labels and table.form != "typed":
-        table, beside = _without_asides(table, first, header)
+        table, beside = _without_side_blocks(table, first, header)
         remarks += beside
     above, body = [list(map(tidy, row)) for row in table.rows[:start]], table.rows[start:]
     check_size(len(body), len(body) * len(header), report)

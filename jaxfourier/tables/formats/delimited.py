@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _SEPARATORS = "\t;|,"
-_SAMPLE_CHARACTERS = 50_000
+_SAMPLE_CHARACTERS = 50_000  # Enough lines to show which separator a file has.
 
 
 def decode(data: bytes, encoding: str | None, report: Report) -> str:

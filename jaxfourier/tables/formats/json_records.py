@@ -1,18 +1,18 @@
-"""JSON: its records as rows, each with what the objects around it say. Lines count records."""
+"""JSON records as rows, each with the fields of the objects around it. A line is a record."""
 
 import json
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 from ..report import Report
 from ..table import PARENT, Table, as_text, check_size, tabulate
 
-Fields = dict[str, Any]
-_MOST_INHERITED = 300
+Fields = dict[str, object]
+Branch = Fields | list  # A JSON object or array.
+_MOST_INHERITED = 300  # An object with more fields than this holds data, not facts about it.
 
 
-def _scalars(record: Fields, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _scalars(record: Fields, prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _scalars(value, f"{prefix}{key}.")
@@ -20,13 +20,14 @@ def _scalars(record: Fields, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield prefix + key, value
 
 
-def _as_records(node: Any) -> list[Fields]:
+def _as_records(node: Branch) -> list[Fields]:
     """A list of objects; objects under their symbols or numbers; or columns of one length."""
     if isinstance(node, list):
         return node if all(isinstance(item, dict) for item in node) else []
-    if len(node) > 2 and all(isinstance(item, dict) for item in node.values()):
+    objects = {key: item for key, item in node.items() if isinstance(item, dict)}
+    if len(objects) == len(node) > 2:
         if all(any(map(str.isdigit, key)) for key in node):
-            return [{"key": key, **item} for key, item in node.items()]
+            return [{"key": key, **item} for key, item in objects.items()]
         return []
     columns = {key: cells for key, cells in node.items() if isinstance(cells, list) and cells}
     if len(columns) < 2 or any(isinstance(cells[0], dict | list) for cells in columns.values()):
@@ -36,7 +37,7 @@ def _as_records(node: Any) -> list[Fields]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _lists(node: Any, around: Fields, depth: int = 0) -> Iterator[tuple[list[Fields], Fields]]:
+def _lists(node: Branch, around: Fields, depth: int = 0) -> Iterator[tuple[list[Fields], Fields]]:
     """Every list of records, with the fields of its parents and the keys that lead to it."""
     if isinstance(node, dict):
         own = dict(_scalars(node, PARENT))
@@ -49,7 +50,7 @@ def _lists(node: Any, around: Fields, depth: int = 0) -> Iterator[tuple[list[Fie
             yield from _lists(child, around | path, depth + 1)
 
 
-def _branches(node: Any) -> bool:
+def _branches(node: Branch) -> bool:
     parts = node.values() if isinstance(node, dict) else node
     return any(isinstance(part, dict | list) for part in parts)
 
