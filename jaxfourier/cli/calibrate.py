@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
 import jaxfourier as jf
 
@@ -18,24 +18,21 @@ from .terminal import progress, say_notes, uninterrupted
 @with_groups
 def calibrate(
     file: quotes.QuotesFile = None,
-    path: Annotated[
-        Path | None,
-        flag(OUTPUT, "FILE", "Save the fit as JSON, for `price --model-file`.", "--output", "-o"),
-    ] = None,
-    plot: Annotated[
-        Path | None,
-        flag(OUTPUT, "FILE", "Draw the errors, term structure and smiles, as .png, .pdf or .svg."),
-    ] = None,
-    smiles: Annotated[
-        int, flag(OUTPUT, "N", "The most expiries whose smiles are drawn.", min=1, max=200)
-    ] = 12,
-    residuals: Annotated[
-        Path | None, flag(OUTPUT, "FILE", "Write each quote's market and model values, as CSV.")
-    ] = None,
-    form: Annotated[
-        Literal["table", "json"],
-        flag(OUTPUT, "FORMAT", "Print the summary as a table, or as json.", "--format"),
-    ] = "table",
+    path: Path | None = flag(
+        OUTPUT, "FILE", "Save the fit as JSON, for `price --model-file`.", "--output", "-o"
+    ),
+    plot: Path | None = flag(
+        OUTPUT, "FILE", "Draw the errors, term structure and smiles, as .png, .pdf or .svg."
+    ),
+    smiles: int = flag(
+        OUTPUT, "N", "The most expiries whose smiles are drawn.", default=12, min=1, max=200
+    ),
+    residuals: Path | None = flag(
+        OUTPUT, "FILE", "Write each quote's market and model values, as CSV."
+    ),
+    form: Literal["table", "json"] = flag(
+        OUTPUT, "FORMAT", "Print the summary as a table, or as json.", "--format", default="table"
+    ),
     *,
     flags: FitFlags,
     market: CashMarketFlags,

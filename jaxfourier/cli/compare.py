@@ -1,7 +1,6 @@
 """`jaxfourier compare`."""
 
 from pathlib import Path
-from typing import Annotated
 
 from . import output, parsing
 from .flags import flag, with_groups
@@ -19,18 +18,13 @@ def compare(
     model: ModelFlags,
     market: MarketFlags,
     contracts: ContractFlags,
-    tol: Annotated[float, flag(_STUDY, "X", "The error allowed, in price units.")] = 1e-4,
-    method: Annotated[
-        list[str] | None,
-        flag(
-            _STUDY,
-            "NAME,...",
-            "Only these methods, named as in this command's table (COS-OPT) or as for price (cos).",
-        ),
-    ] = None,
-    plot: Annotated[
-        Path | None, flag(OUTPUT, "FILE", "Draw error against nodes, as .png, .pdf or .svg.")
-    ] = None,
+    tol: float = flag(_STUDY, "X", "The error allowed, in price units.", default=1e-4),
+    method: list[str] | None = flag(
+        _STUDY,
+        "NAME,...",
+        "Only these methods, named as in this command's table (COS-OPT) or as for price (cos).",
+    ),
+    plot: Path | None = flag(OUTPUT, "FILE", "Draw error against nodes, as .png, .pdf or .svg."),
     out: OutputFlags,
     reading: TableFlags,
 ) -> None:

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from inspect import Parameter
-from typing import Annotated, Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, get_type_hints
 
 import typer
 
@@ -13,9 +13,12 @@ from ..core.keywords import named_as_flags
 _Value = TypeVar("_Value")
 
 
-def flag(panel: str, metavar: str | None, text: str, *names: str, **limits: Any) -> Any:
-    """An option in one of the panels of --help."""
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **limits)
+def flag(panel: str, metavar: str | None, text: str, *names: str, **settings: Any) -> Any:
+    """An option in one of the panels of --help. Unless it has a `default`, that is None."""
+    default = settings.pop("default", None)
+    return typer.Option(
+        default, *names, help=text, metavar=metavar, rich_help_panel=panel, **settings
+    )
 
 
 class Flags:
@@ -41,9 +44,9 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             continue
         groups[own.name] = group
         for name, kind in get_type_hints(group).items():
-            option = typer.Option(hidden=True) if group.prefix else getattr(group, name)
-            member = Parameter(group.prefix + name, Parameter.KEYWORD_ONLY, default=None)
-            parameters.append(member.replace(annotation=Annotated[kind, option]))
+            option = typer.Option(None, hidden=True) if group.prefix else getattr(group, name)
+            member = Parameter(group.prefix + name, Parameter.KEYWORD_ONLY, default=option)
+            parameters.append(member.replace(annotation=kind))
 
     @functools.wraps(command)
     def run(**arguments: object) -> None:

@@ -45,6 +45,7 @@ class CashMarketFlags(MarketFlags):
 
 class ContractFlags(Flags):
     file: Path | None = typer.Argument(
+        None,
         metavar="CONTRACTS_FILE",
         help="A CSV file or workbook with strikes and maturities, and perhaps option types, "
         "spot, rate, dividend, forward and discount; and for `price`, each contract's style and "

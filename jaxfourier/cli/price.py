@@ -1,7 +1,5 @@
 """`jaxfourier price`."""
 
-from typing import Annotated
-
 from . import output
 from .flags import flag, with_groups
 from .options import OUTPUT, CashMarketFlags, ContractFlags, ModelFlags, OutputFlags, TermFlags
@@ -19,54 +17,42 @@ def price(
     market: CashMarketFlags,
     contracts: ContractFlags,
     terms: TermFlags,
-    method: Annotated[
-        str,
-        flag(
-            _METHOD,
-            "NAME",
-            "auto, one of the methods below, or the paper's name for one, such as CM-OPT. All "
-            "but auto add an error column: the price less auto's.",
-        ),
-    ] = "auto",
-    grid: Annotated[
-        list[str] | None,
-        flag(
-            _METHOD,
-            "NAME=X,...",
-            "The method's settings, as in n=256,width=10. Without n, the grid is tuned to --tol.",
-        ),
-    ] = None,
-    tol: Annotated[
-        float | None,
-        flag(
-            _METHOD,
-            "X",
-            "The error allowed. For auto, a share of the larger of spot and strike, by default "
-            "each contract's own: 1e-12 if European. For a tuned grid, in price units.",
-        ),
-    ] = None,
-    rtol: Annotated[
-        float | None, flag(_METHOD, "X", "For auto, the error allowed as a share of each price.")
-    ] = None,
-    greeks: Annotated[
-        bool,
-        flag(
-            OUTPUT,
-            None,
-            "Add delta, gamma, theta (a year), rho (per 1.00 of rate), and d_NAME, the "
-            "derivative by each model parameter.",
-            "--greeks",
-        ),
-    ] = False,
-    implied_vol: Annotated[
-        bool,
-        flag(
-            OUTPUT,
-            None,
-            "Add the model's Black-Scholes vol, as a decimal: right to 1e-8, or left empty.",
-            "--implied-vol",
-        ),
-    ] = False,
+    method: str = flag(
+        _METHOD,
+        "NAME",
+        "auto, one of the methods below, or the paper's name for one, such as CM-OPT. All "
+        "but auto add an error column: the price less auto's.",
+        default="auto",
+    ),
+    grid: list[str] | None = flag(
+        _METHOD,
+        "NAME=X,...",
+        "The method's settings, as in n=256,width=10. Without n, the grid is tuned to --tol.",
+    ),
+    tol: float | None = flag(
+        _METHOD,
+        "X",
+        "The error allowed. For auto, a share of the larger of spot and strike, by default "
+        "each contract's own: 1e-12 if European. For a tuned grid, in price units.",
+    ),
+    rtol: float | None = flag(
+        _METHOD, "X", "For auto, the error allowed as a share of each price."
+    ),
+    greeks: bool = flag(
+        OUTPUT,
+        None,
+        "Add delta, gamma, theta (a year), rho (per 1.00 of rate), and d_NAME, the "
+        "derivative by each model parameter.",
+        "--greeks",
+        default=False,
+    ),
+    implied_vol: bool = flag(
+        OUTPUT,
+        None,
+        "Add the model's Black-Scholes vol, as a decimal: right to 1e-8, or left empty.",
+        "--implied-vol",
+        default=False,
+    ),
     out: OutputFlags,
     reading: TableFlags,
 ) -> None:

@@ -31,22 +31,16 @@ QuotesFile = Annotated[
 @with_groups
 def quotes(
     file: QuotesFile = None,
-    path: Annotated[
-        Path | None,
-        flag(
-            OUTPUT,
-            "FILE",
-            "Write the clean quotes, as .csv or .json that reads back the same.",
-            "--output",
-            "-o",
-        ),
-    ] = None,
-    form: Annotated[
-        output.Format | None,
-        flag(
-            OUTPUT, "FORMAT", "table for the expiries, or csv or json for the quotes.", "--format"
-        ),
-    ] = None,
+    path: Path | None = flag(
+        OUTPUT,
+        "FILE",
+        "Write the clean quotes, as .csv or .json that reads back the same.",
+        "--output",
+        "-o",
+    ),
+    form: output.Format | None = flag(
+        OUTPUT, "FORMAT", "table for the expiries, or csv or json for the quotes.", "--format"
+    ),
     *,
     market: CashMarketFlags,
     reading: QuoteFlags,

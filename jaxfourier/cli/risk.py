@@ -33,12 +33,8 @@ def risk(
     ] = None,
     file: quotes.QuotesFile = None,
     *,
-    tol: Annotated[
-        float | None, flag(OUTPUT, "X", "The error allowed in each price, as for `price`.")
-    ] = None,
-    plot: Annotated[
-        Path | None, flag(OUTPUT, "FILE", "Draw the vega of each quote, as .png, .pdf or .svg.")
-    ] = None,
+    tol: float | None = flag(OUTPUT, "X", "The error allowed in each price, as for `price`."),
+    plot: Path | None = flag(OUTPUT, "FILE", "Draw the vega of each quote, as .png, .pdf or .svg."),
     out: OutputFlags,
     flags: FitFlags,
     book_reading: BookFlags,

@@ -100,3 +100,10 @@ def test_risk_shares_a_black_scholes_vega_among_the_quotes():
     assert Path("risk.png").read_bytes().startswith(b"\x89PNG")
     total = run(line, SYNTHETIC_CHAIN).out.split()[-1]
     assert float(total) == pytest.approx(sum(found), abs=1e-3)
+
+
+def test_risk_names_the_books_own_flags_and_leaves_its_cells_alone():
+    Path("held.csv").write_text("strike,maturity,cap\n100,1,--date\n", "utf-8")
+    message = run("risk held.csv", SYNTHETIC_CHAIN).error()
+    assert "'--date' is a term" in message
+    assert "--book-columns cap=none" in message
