@@ -1,17 +1,15 @@
-"""What the user can tell the reader, and what the reader tells the user."""
+"""What the user can tell the reader, where a file is silent or ambiguous."""
 
-import os
+import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.keywords import keyword
 from ..core.validation import FINITE, POSITIVE, unknown_name
 from ..market import Curve, Dividends
-
-FilePath = str | os.PathLike[str]
+from ..tables.keywords import keyword
+from ..tables.source import FilePath
 
 CHOICES = {
     "option_type": ("call", "put", "otm"),
@@ -29,11 +27,11 @@ class Hints:
     """The keywords of `read_quotes`, checked. None means that the user did not say."""
 
     spot: float | None = None
-    date: Any = None
+    date: str | datetime.date | None = None
     rate: float | Curve | None = None
     dividend: float | Curve | Dividends | None = None
     option_type: str | None = None
-    expiry: Any = None
+    expiry: str | float | datetime.date | None = None
     rate_file: FilePath | None = None
     values: str | None = None
     date_order: str | None = None
@@ -45,7 +43,7 @@ class Hints:
     lines: str | tuple[int, int] | None = None
     call_code: str | int | None = None
     rate_unit: str | None = None
-    expiry_time: Any = None
+    expiry_time: str | datetime.time | None = None
     exercise: str | None = None
 
     def __post_init__(self) -> None:
@@ -55,7 +53,7 @@ class Hints:
                 if value not in choices:
                     raise ValueError(unknown_name(keyword(name).rstrip("="), value, choices))
         domains = {"spot": POSITIVE, "strike_scale": POSITIVE, "rate": FINITE, "dividend": FINITE}
-        records: dict[str, Any] = {"rate": Curve, "dividend": Curve | Dividends}
+        records = {"rate": (Curve,), "dividend": (Curve, Dividends)}
         for name, domain in domains.items():
             value = getattr(self, name)
             if value is None or isinstance(value, records.get(name, ())):
@@ -70,37 +68,3 @@ class Hints:
             setattr(self, name, float(value))
         if self.rate is not None and self.rate_file is not None:
             raise ValueError(f"pass {keyword('rate')} or {keyword('rate_file')}, not both")
-
-
-@dataclass
-class Report:
-    """What reading has assumed, dropped and found lacking so far."""
-
-    source: str
-    notes: list[str] = field(default_factory=list)
-    dropped: dict[str, int] = field(default_factory=dict)
-    needs: dict[str, str] = field(default_factory=dict)  # By the keyword that meets each.
-
-    def note(self, sentence: str) -> None:
-        if sentence not in self.notes:
-            self.notes.append(sentence)
-
-    def warn(self, sentence: str) -> None:
-        """A note that the result may be wrong."""
-        self.note(f"Warning: {sentence}")
-
-    def drop(self, reason: str, count: int) -> None:
-        if count:
-            self.dropped[reason] = self.dropped.get(reason, 0) + int(count)
-
-    def need(self, problem: str, name: str, *values: str | float, otherwise: str = "") -> None:
-        """Record a gap and carry on, so that one error can list them all."""
-        cure = keyword(name, *(values or CHOICES.get(name, ())))
-        self.needs.setdefault(name, f"{problem}: pass {cure}{otherwise and ' or '}{otherwise}")
-
-    def require_complete(self) -> None:
-        if self.needs:
-            raise self.error("; ".join(self.needs.values()))
-
-    def error(self, problem: str) -> ValueError:
-        return ValueError(" ".join(f"{self.source}: {problem}".split()))
