@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxfourier as jf
+from jaxfourier.runtime.interpreter import Machine, transcribe
 
 ROOT = Path(__file__).parent.parent
 STRESS = json.loads((ROOT / "benchmarks/data/stress.json").read_text("utf-8"))
@@ -44,6 +45,22 @@ def black_scholes(spot, strike, maturity, rate, dividend, sigma):
     asset, cash = spot * jnp.exp(-dividend * maturity), strike * jnp.exp(-rate * maturity)
     d1 = jnp.log(asset / cash) / width + width / 2
     return asset * jax.scipy.special.ndtr(d1) - cash * jax.scipy.special.ndtr(d1 - width)
+
+
+def interpreted(function):
+    """In place of `jax.jit`: it traces the function alike, and spares the test a compile."""
+    machines = {}
+
+    def call(*arguments):
+        leaves, structure = jax.tree.flatten(arguments)
+        leaves = [np.asarray(leaf, jax.typeof(leaf).dtype) for leaf in leaves]
+        if (key := (structure, *((x.shape, x.dtype) for x in leaves))) not in machines:
+            jaxpr, result = jax.make_jaxpr(function, return_shape=True)(*arguments)
+            machines[key] = Machine(transcribe(jaxpr)), jax.tree.structure(result)
+        machine, result = machines[key]
+        return jax.tree.unflatten(result, map(np.asarray, machine.run(*leaves)))
+
+    return call
 
 
 def altered(tree, **fields):

@@ -90,10 +90,6 @@ class Model(Record):
             _refuse_unknown_keywords(cls, kwargs)
         return super().__new__(cls)
 
-    def __getattribute__(self, name: str) -> Any:
-        value = super().__getattribute__(name)
-        return float(value) if type(value) is StrongFloat else value
-
     def __check_init__(self) -> None:
         fields, is_plain = vars(self), True
         for name, declared in parameters(type(self)).items():

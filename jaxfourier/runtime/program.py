@@ -64,6 +64,7 @@ class Program(Generic[Static, Output]):
             like = jax.ShapeDtypeStruct((size,), dtype)
             return Executable(functools.partial(Build, function, static, like), is_steady)
 
+        self.function = function
         self._versions = functools.lru_cache(_MOST_VERSIONS)(version)
         mappings.holds_programs(self._versions.cache_clear)
 

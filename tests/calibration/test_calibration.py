@@ -355,7 +355,7 @@ def test_the_solve_lowers_for_cuda_with_one_pricer_and_no_host_callback(monkeypa
     layout = Layout.of(jf.Sum(HESTON, jf.VarianceGamma(0.1, 0.2, -0.1)))
     sizes = programs._Sizes(objective.Kind(layout), 512, 8, Blocks(512, 1), together=8)
     numbers = np.tile(programs._parcel(sizes).pack(), 8)
-    solve = jax.jit(lambda numbers: programs._solve._function(sizes, numbers))
+    solve = jax.jit(lambda numbers: programs._solve.function(sizes, numbers))
     text = solve.trace(numbers).lower(lowering_platforms=("cuda",))
     targets = set(re.findall(r"custom_call @(\w+)", text.as_text()))
     assert targets

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.special import hyp1f1
+from scipy.stats import norm
 
 import jaxfourier as jf
 
@@ -35,8 +36,15 @@ TERMS = STRIKES, 1.0, SIDES
 @pytest.mark.parametrize("model", MODELS)
 def test_barriers_keep_their_order(model):
     vanilla = price(jf.European(*TERMS), model)
-    inside, outside = (price(jf.Barrier(*TERMS, 85, 125, k, 4, 2), model) for k in ("in", "out"))
-    np.testing.assert_allclose(inside + outside, vanilla + 2 * np.exp(-RATE), atol=3e-6)
+    # Watched only at maturity, a knock-in is a sum of digitals, which another engine prices.
+    cash, shares = (
+        price(jf.Digital([85, 125], 1.0, [False, True], pays), model) for pays in ("cash", "asset")
+    )
+    beyond = [shares[1] - STRIKES * cash[1], STRIKES * cash[0] - shares[0]]
+    expected = np.array(beyond) + 2 * (np.exp(-RATE) - cash.sum())
+    np.testing.assert_allclose(
+        price(jf.Barrier(*TERMS, 85, 125, "in", 1, 2), model), expected, atol=2e-6
+    )
     far = price(jf.Barrier(*TERMS, 1e-6, 1e6, dates=4), model)
     np.testing.assert_allclose(far, vanilla, atol=1.1e-6)
     by_dates = [price(jf.Barrier(*TERMS, 85, dates=n), model, tol=1e-4) for n in (2, 8, None)]
@@ -64,6 +72,27 @@ def test_continuous_barriers_agree_with_the_method_of_images(is_call, lower, upp
     expected = [continuous_knock_out(k, 1, is_call, lower, upper, rebate) for k in STRIKES]
     found = price(jf.Barrier(STRIKES, 1, is_call, lower, upper, rebate=rebate))
     np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("is_call", [True, False])
+def test_a_knock_in_agrees_with_the_integral_over_its_first_date(is_call):
+    """On the second of two dates it is a Black-Scholes payoff, cut at the barrier if not yet in."""
+    lower, rebate, strike = 92.0, 1.5, 97.0
+    drift, width = (RATE - YIELD - SIGMA**2 / 2) / 2, SIGMA * np.sqrt(0.5)
+
+    def given_first(z):
+        mean = np.log(SPOT) + 2 * drift + width * z
+        vanilla = lognormal(mean, width**2, strike, is_call)
+        if mean - drift <= np.log(lower):
+            return vanilla * norm.pdf(z)
+        hit = norm.cdf((np.log(lower) - mean) / width)
+        below = 0 if is_call else lognormal(mean, width**2, lower, False) + (strike - lower) * hit
+        return (below + rebate * (1 - hit)) * norm.pdf(z)
+
+    edge = (np.log(lower / SPOT) - drift) / width
+    expected = np.exp(-RATE) * quad(given_first, -12, 12, points=[edge], epsabs=1e-11)[0]
+    found = price(jf.Barrier(strike, 1.0, is_call, lower, None, "in", 2, rebate))
+    assert found == pytest.approx(expected, abs=1e-6)
 
 
 def gamma_by_images(lower):

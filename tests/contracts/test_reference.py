@@ -26,16 +26,14 @@ def built(case):
 
 @pytest.mark.quick_only("BlackScholes")
 @pytest.mark.parametrize("name", sorted({case["model"]["type"] for case in CASES}))
-def test_each_price_is_within_its_tolerance_or_flagged(name):
-    cases, flagged = [case for case in CASES if case["model"]["type"] == name], []
-    for case in cases:
+@pytest.mark.usefixtures("both_ways")
+def test_each_price_is_within_its_estimate_and_that_within_the_tolerance(name):
+    for case in (case for case in CASES if case["model"]["type"] == name):
         model, market, contract = built(case)
-        allowed = contract._default_tol * scale(market, contract)
-        for tol in (1e-4, None):
-            found, error = jf.price_with_error(model, market, contract, tol and jf.Auto(tol))
+        for tol in (1e-4, contract._default_tol):
+            found, error = jf.price_with_error(model, market, contract, jf.Auto(tol))
             assert abs(found - case["value"]) <= error + case["tolerance"], (case["id"], tol)
-        flagged += [case["id"]] * bool(error > allowed)
-    assert len(flagged) <= (4 if name == "VarianceGamma" else len(cases) / 10), flagged
+            assert error <= tol * scale(market, contract), (case["id"], tol)
 
 
 HARD = {
@@ -62,6 +60,8 @@ def test_the_estimate_covers_the_distance_to_a_tighter_price(name):
     for tol in (1e-3, 1e-4, 1e-5):
         found, error = jf.price_with_error(*HARD[name], jf.Auto(tol))
         assert (abs(found - best) <= error + least).all(), tol
+        # An estimate that is merely huge would cover anything.
+        assert tol < 1e-3 or (error <= tol * scale(*HARD[name][1:])).all()
 
 
 @pytest.mark.slow

@@ -114,6 +114,8 @@ TRACES = []
 
 
 class Counted(Gaussian):
+    frozen_formula = True  # So that only a program traces it.
+
     def log_cf(self, u, t):
         TRACES.append(u.shape)
         return super().log_cf(u, t)

@@ -115,6 +115,7 @@ def test_traced_bad_values_spoil_only_their_own_prices_and_gradients():
 
 def test_new_values_and_input_types_never_recompile():
     class Traced(jf.Model):
+        frozen_formula = True  # So that only a program traces it.
         sigma: float
         traces: ClassVar[list] = []
 

@@ -1,6 +1,7 @@
 """A direct call compiles once, whatever the shapes, sides, rates and tolerances that follow."""
 
 import gc
+import pickle
 import sys
 import threading
 import tracemalloc
@@ -167,7 +168,8 @@ def test_an_optax_step_from_plain_floats_compiles_once():
         for _ in range(4):
             state = step(*state)
     assert len(compiles) == 1
-    assert type(model.v0) is float
+    assert repr(model) == "Heston(v0=0.09, kappa=2.0, theta=0.05, sigma=0.6, rho=-0.7)"
+    assert type(pickle.loads(pickle.dumps(model)).v0) is float
     assert jax.tree.leaves(eqx.filter(model, eqx.is_array)) == []
 
 

@@ -40,7 +40,7 @@ DIRECT = {
     "price": lambda: jf.price(HESTON, MARKET, PUT),
     "own model": lambda: jf.price(Own(0.2), MARKET, PUT),
     "greeks": lambda: jf.greeks(HESTON, MARKET, PUT).gamma,
-    "grid": lambda: jf.price_with_error(BLACK, MARKET, PUT, jf.COS(64))[0],
+    "grid": lambda: jf.price_with_error(BLACK, MARKET, PUT, jf.COS(64, 10.0))[0],
     "batch": lambda: jf.price_batch(jf.BlackScholes(STRIKES / 500), MARKET, PUT),
     "barrier": lambda: jf.price(BLACK, MARKET, BARRIER),
     "implied vol": lambda: jf.implied_vol(PRICES, MARKET, PUT),
@@ -50,7 +50,7 @@ DIRECT = {
 }
 TRANSFORMED = {
     "grad": lambda: jax.grad(total(PUT))(HESTON).sigma,
-    "grid's grad": lambda: jax.grad(total(PUT, jf.COS(64)))(HESTON).sigma,
+    "grid's grad": lambda: jax.grad(total(PUT, jf.COS(64, 10.0)))(HESTON).sigma,
     "barrier's grad": lambda: jax.grad(total(BARRIER))(BLACK).sigma,
     "jit": lambda: jax.jit(jax.grad(total(PUT)))(Own(0.2)).sigma,
     "vmap": lambda: jax.vmap(total(PUT))(jf.BlackScholes(STRIKES / 500)),

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -109,11 +108,13 @@ def test_a_user_s_constants_are_part_of_the_key(wrap, folder):
     ids=["function", "code", "constant", "array", "method", "new attribute", "JAX"],
 )
 def test_what_is_built_under_a_patch_is_not_filed_as_ours(owner, name, value, folder):
-    with mock.patch.object(owner, name, value):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(owner, name, value, raising=False)
         compiles(function=lambda static, x: 3 * x, expected=3)
     patches._was_patched = False  # As in a later process.
     assert [compiles(), compiles()] == [1, 0]
-    with mock.patch.object(owner, name, value):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(owner, name, value, raising=False)
         compiles(function=lambda static, x: 3 * x, expected=3)
 
 

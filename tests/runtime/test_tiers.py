@@ -120,7 +120,7 @@ def test_a_flagged_price_is_computed_once(monkeypatch):
     monkeypatch.setenv("JAXFOURIER_COMPILE", "never")
     monkeypatch.setattr(Executable, "map", lambda *x: runs.append(1) or usual(*x))
     with pytest.warns(jf.AccuracyWarning):
-        jf.price(jf.BlackScholes(0.2), MARKET, jf.Bermudan(100, 1, False, 2), jf.Auto(1e-14))
+        jf.price(jf.BlackScholes(0.2), MARKET, jf.Bermudan(40, 1, False, 2), jf.Auto(rtol=1e-13))
     assert len(runs) == 1
 
 

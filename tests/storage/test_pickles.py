@@ -1,15 +1,16 @@
-"""Bytes that release b7afd6e wrote, with the reprs and prices that it gave."""
+"""Bytes that the releases wrote, with the reprs and prices that they gave."""
 
 import pickle
 import subprocess
 import sys
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxfourier as jf
 
-from ..cases import ROOT
+from ..cases import ROOT, interpreted
 
 RELEASED = ROOT / "tests/data/released_b7afd6e.pickle"
 
@@ -25,13 +26,40 @@ def test_every_object_opens_whole(stored):
     assert "BlackScholes fitted to 3 quotes" in repr(stored["fit"])
 
 
-@pytest.mark.parametrize("count", [1, pytest.param(None, marks=pytest.mark.slow, id="all")])
-def test_they_price_as_they_did(stored, count):
-    # Each kind of market compiles again with each kind of contract.
-    for market, expected in zip(stored["markets"][:count], stored["prices"][:count], strict=True):
-        for contract, prices in zip(stored["contracts"][:count], expected[:count], strict=True):
+def test_they_price_as_they_did(stored):
+    for market, expected in zip(stored["markets"], stored["prices"], strict=True):
+        for contract, prices in zip(stored["contracts"], expected, strict=True):
             found = jf.price(stored["heston"], market, contract)
             np.testing.assert_allclose(found, prices, rtol=0, atol=1e-10)
+
+
+class TestReleaseE166bd6:
+    @pytest.fixture(scope="class")
+    def stored(self):
+        return pickle.loads((ROOT / "tests/data/released_e166bd6.pickle").read_bytes())
+
+    def test_every_object_opens_whole(self, stored):
+        assert {name: repr(stored[name]) for name in stored["reprs"]} == stored["reprs"]
+
+    def test_every_model_has_the_law_that_it_had(self, stored):
+        def log_cf(model):
+            return model.log_cf(jnp.array([1.5 - 0.5j]), 0.7)[0]
+
+        found = [interpreted(log_cf)(model) for model in stored["models"]]
+        np.testing.assert_allclose(found, stored["log_cfs"], rtol=1e-11)
+
+    def test_every_contract_prices_as_it_did(self, stored):
+        for (market, contract), expected in zip(stored["trades"], stored["prices"], strict=True):
+            found = jf.price(stored["model"], market, contract)
+            np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
+
+    def test_its_model_files_open(self, stored, tmp_path):
+        for text, expected in stored["files"]:
+            (tmp_path / "model.json").write_text(text, "utf-8")
+            assert repr(tuple(jf.load_model(tmp_path / "model.json"))) == expected
+
+    def test_a_fit_can_be_repeated(self, stored):
+        assert stored["fit"].refit([0.3, 0.3, 0.33]).sigma == pytest.approx(0.31)
 
 
 def test_a_method_opens_before_the_package_is_imported():
