@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 import jaxfourier as jf
-from jaxfourier.methods.auto import integrand
+from jaxfourier.engines.fourier.auto import integrand
 
 from .batch import CALLS, HARD, MARKET, random_models
 from .workloads import ACCURACY, surfaces

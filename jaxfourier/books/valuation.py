@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..contracts import Contract, European
+from ..engines.fourier.auto import Auto
+from ..engines.fourier.method import Method
 from ..market import Market
-from ..methods.auto import Auto
-from ..methods.base import Method
 from ..models.base import Model
 from ..pricing.direct import rows_now
 from ..pricing.implied_vol import implied_vol

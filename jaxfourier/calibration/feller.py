@@ -7,9 +7,9 @@ import numpy as np
 from ..core.keywords import keyword
 from ..models.base import Model, parts
 from ..models.cir_clock import CIRClock
-from ..models.heston import Heston
-from ..models.piecewise_heston import PiecewiseHeston
-from ..models.svcj import SVCJ
+from ..models.volatility.heston import Heston
+from ..models.volatility.piecewise_heston import PiecewiseHeston
+from ..models.volatility.svcj import SVCJ
 from ..runtime.layout import Layout
 from .space import Space
 

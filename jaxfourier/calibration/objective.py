@@ -13,21 +13,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..contracts import Payoff
 from ..core.arrays import namespace
 from ..core.devices import on_accelerator
+from ..engines.black.formula import black_vega
+from ..engines.black.inverse import black_total_vol
+from ..engines.fourier.auto import Auto, Tolerances
+from ..engines.fourier.costly import is_costly
+from ..engines.fourier.inversion import row_count, solve_batchably
+from ..engines.fourier.inversion import solve as price_smiles
+from ..engines.fourier.method import Inversion
+from ..engines.fourier.smile import Blocks, Payoff, Smiles, Span, Task
+from ..engines.fourier.tracing import explaining_tracer_errors
 from ..kernels.elementary import precision
 from ..kernels.fusion import keep, one_kernel_on_any_jax, total
-from ..methods.auto import Auto, Tolerances
-from ..methods.base import Inversion
-from ..methods.costly import is_costly
-from ..methods.inversion import row_count, solve_batchably
-from ..methods.inversion import solve as price_smiles
-from ..methods.smile import Blocks, Smiles, Span, Task
-from ..methods.tracing import explaining_tracer_errors
 from ..models.base import Model, parts
-from ..pricing.black import black_vega
-from ..pricing.black_inverse import black_total_vol
 from ..runtime.layout import Layout, ravel
 from . import feller
 from .pieces import regularised, structure

@@ -9,13 +9,14 @@ import numpy as np
 from jax import Array
 
 from ..core.devices import on_accelerator
-from ..methods.base import Inversion
-from ..methods.chain import LANE_WIDTH
-from ..methods.inversion import fused
-from ..methods.inversion import solve as price_smiles
-from ..methods.smile import Blocks
+from ..engines.fourier.chain import LANE_WIDTH
+from ..engines.fourier.inversion import fused
+from ..engines.fourier.inversion import solve as price_smiles
+from ..engines.fourier.method import Inversion
+from ..engines.fourier.smile import Blocks
+from ..runtime.grouping import run_starts, split_runs
 from ..runtime.layout import Layout, ravel
-from ..runtime.padding import Parcel, pages, run_starts
+from ..runtime.padding import Parcel
 from ..runtime.program import LARGE, Program
 from .objective import (
     Details,
@@ -101,7 +102,7 @@ def _room(needed: int, usual: int) -> int:
 def arrangement(maturity: np.ndarray) -> tuple[Blocks, np.ndarray]:
     """How strikes are taken, and where each smile starts among sorted maturities."""
     blocks, runs = Blocks(LANE_WIDTH, 1) if on_accelerator() else _BLOCKS, run_starts([maturity])
-    return blocks, next(pages(runs, runs[-1], runs[-1], blocks.width * blocks.most))
+    return blocks, next(split_runs(runs, runs[-1], runs[-1], blocks.width * blocks.most))
 
 
 def solve_all(

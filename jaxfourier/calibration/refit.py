@@ -11,10 +11,10 @@ from jax.custom_batching import sequential_vmap
 
 from ..core.devices import on_accelerator
 from ..core.validation import POSITIVE, Numbers, is_traced
+from ..engines.fourier.chain import LANE_WIDTH, Chain
+from ..engines.fourier.derivatives import invert
+from ..engines.fourier.smile import Blocks
 from ..kernels.linear import times_step
-from ..methods.chain import LANE_WIDTH, Chain
-from ..methods.derivatives import invert
-from ..methods.smile import Blocks
 from ..models.base import Model
 from ..runtime.dispatch import as_working_floats, on_host
 from ..runtime.layout import Layout

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..engines.black.inverse import black_total_vol
+from ..engines.fourier.method import Inversion
 from ..kernels.elementary import precision
-from ..methods.base import Inversion
-from ..pricing.black_inverse import black_total_vol
 from .objective import Kind, Problem, price_floor, slacks, soften
 from .pieces import step_penalty, structure
 from .surface import Weighting

@@ -7,8 +7,8 @@ import itertools
 import jax
 import numpy as np
 
-from ..methods.checks import checks_now
-from ..methods.tracing import UntraceableModel, explaining_tracer_errors
+from ..engines.fourier.checks import checks_now
+from ..engines.fourier.tracing import UntraceableModel, explaining_tracer_errors
 from ..models.base import Model, Parameter, check, is_built_in, parameters
 from ..models.sum import Sum
 from ..runtime.layout import Layout, with_numbers

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..core.arrays import namespace, spaced
 from ..core.validation import NON_NEGATIVE, unknown_name
-from ..pricing.black import black_price
+from ..engines.black.formula import black_price
 from ..quotes import Quotes, forward_and_discount
-from ..runtime.padding import elementwise, run_starts
+from ..runtime.grouping import run_starts
+from ..runtime.padding import elementwise
 from .objective import Options, Rows
 
 _SCOUTED_EXPIRIES, _SCOUTED_STRIKES = 9, 24

@@ -12,8 +12,8 @@ from ..books.book import Book
 from ..books.valuation import Methods, auto_methods
 from ..core import catalogue
 from ..core.validation import unknown_name
-from ..methods.base import Method
-from ..methods.grids.base import GridMethod
+from ..engines.fourier.grids.base import GridMethod
+from ..engines.fourier.method import Method
 from . import parsing
 from .flags import given, refuse
 from .inputs import Inputs

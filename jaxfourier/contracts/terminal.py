@@ -10,14 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 
+from ..engines.fourier.smile import Payoff
 from .base import Computation, Contract
-
-
-class Payoff(NamedTuple):
-    """The operator D^cash (D - 1)^asset, for D = d/dk, applied to the vanilla price."""
-
-    cash: int = 0
-    asset: int = 0
 
 
 class Terms(NamedTuple):

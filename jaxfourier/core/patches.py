@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 _PACKAGE = __name__.partition(".")[0]
 # The folders whose code goes into programs.
-_FOLDERS = "calibration contracts kernels market methods models pricing"
+_FOLDERS = "calibration contracts engines kernels market models pricing"
 _TRACED = tuple(f"{_PACKAGE}.{name}" for name in _FOLDERS.split())
 _LIBRARIES = ("jax.lax", "jax.numpy")  # What that code is written in.
 

@@ -5,7 +5,7 @@ would make every case pay for. Here they get rules of their own for both.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,44 +17,8 @@ from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
 from .linear import times_step
 
-GROUP = 512
-"""The most rows that share one computation."""
-
 RowFunction = Callable[[Any, Any, Any], Any]
 """Of `shared`, `rows` and `notes`. The last two, and the result, have rows on their last axis."""
-
-
-def by_group(
-    function: Callable[[Any, Array], Any], keys: Sequence[Array], active: Array, rows: Any
-) -> Any:
-    """`function(rows, how many are in use)` on each group of active rows. The others get 0.
-
-    A group's spare room repeats its first row. Keys may not be NaN.
-    """
-    count, (fields, structure) = len(active), jax.tree.flatten(rows)
-    width, index = min(count, GROUP), jnp.arange(count)
-    # One array each way, since every small kernel takes as long to compile as a large one.
-    table, labels = jnp.stack(fields), jnp.stack([jnp.asarray(key, float) for key in keys])
-
-    def compute(results: Array) -> Array:
-        waiting = results[-1] == 0
-        lead = jnp.argmax(waiting)
-        members = waiting & (labels == labels[:, lead, None]).all(axis=0) | (index == lead)
-        is_member, places = lax.top_k(members.astype(jnp.float32), width)
-        places = jnp.where(is_member > 0, places, lead)
-        found = traced(table[:, places], (is_member > 0).sum(dtype=jnp.int32))
-        new = [jnp.broadcast_to(x, width).astype(float) for x in (*jax.tree.leaves(found), 1.0)]
-        return results.at[:, jnp.where(is_member > 0, places, count)].set(
-            jnp.stack(new), mode="drop"
-        )
-
-    # Under jit, finding the results' structure does not trace the function twice.
-    traced = jax.jit(lambda group, used: function(jax.tree.unflatten(structure, group), used))
-    kinds, shape = jax.tree.flatten(jax.eval_shape(traced, table[:, :width], jnp.int32(0)))
-    blank = jnp.zeros((len(kinds) + 1, count)).at[-1].set(1.0 * ~active)
-    results = lax.while_loop(lambda results: (results[-1] == 0).any(), compute, blank)
-    typed = [row.astype(x.dtype) for row, x in zip(results, kinds, strict=False)]
-    return jax.tree.unflatten(shape, typed)
 
 
 def tabulate(function: Callable[[Array], Array], count: Array, room: int, tile: int) -> Array:

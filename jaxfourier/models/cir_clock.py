@@ -6,7 +6,7 @@ from jax import Array, lax
 from ..core.validation import Numbers
 from .base import Model, parameter
 from .dynamics import decompose
-from .riccati import explosion_time, finite_moments, riccati
+from .volatility.riccati import explosion_time, finite_moments, riccati
 
 
 class CIRClock(Model):

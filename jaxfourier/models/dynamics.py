@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .base import LevyModel, Model
-from .bates import Bates
-from .black_scholes import BlackScholes
-from .heston import Heston
-from .merton import Merton
-from .piecewise_heston import PiecewiseHeston
-from .riccati import heston_riccati
+from .levy.black_scholes import BlackScholes
+from .levy.merton import Merton
 from .sum import Sum
+from .volatility.bates import Bates
+from .volatility.heston import Heston
+from .volatility.piecewise_heston import PiecewiseHeston
+from .volatility.riccati import heston_riccati
 
 
 class SquareRoot(NamedTuple):

@@ -8,7 +8,7 @@ from jax import Array
 from ..core.record import built_quickly
 from ..kernels import elementary as fast
 from .base import Model, parameter
-from .diffusion import kink_at_zero
+from .levy.diffusion import kink_at_zero
 
 _SERIES = [(-1) ** n * (2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(18)]
 

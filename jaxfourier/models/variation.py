@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .bns import BNS
 from .cir_clock import CIRClock
 from .dynamics import author
-from .rough_variance import RoughVariance
-from .schobel_zhu import SchobelZhu
-from .svcj import SVCJ
-from .three_halves import ThreeHalves
+from .rough.rough_variance import RoughVariance
+from .volatility.bns import BNS
+from .volatility.schobel_zhu import SchobelZhu
+from .volatility.svcj import SVCJ
+from .volatility.three_halves import ThreeHalves
 
 
 def mean_and_variance(log_cf: Callable[[Array], Array]) -> tuple[Array, Array]:

@@ -17,8 +17,8 @@ from ..contracts import Contract
 from ..core.arrays import namespace
 from ..core.devices import on_accelerator
 from ..core.validation import AccuracyWarning, is_traced
+from ..engines.fourier.method import Method
 from ..market import Market
-from ..methods.base import Method
 from ..models.base import Model
 from ..runtime.dispatch import (
     as_working_floats,

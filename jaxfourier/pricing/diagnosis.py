@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array, lax
 
 from ..contracts import Contract
+from ..engines.fourier.auto import scan
+from ..engines.fourier.checks import Checks, checks_now
+from ..engines.fourier.method import Method
 from ..market import Curve, Dividends, Market, check_dividends, is_cash
-from ..methods.auto import scan
-from ..methods.base import Method
-from ..methods.checks import Checks, checks_now
 from ..models.base import Model, check, is_built_in, parameters, parts
 from ..runtime.dispatch import as_working_floats, staged
 from .results import Valuation

@@ -7,9 +7,9 @@ import numpy as np
 from jax import Array
 
 from ..contracts import Computation, Contract
+from ..engines.fourier.auto import Auto
+from ..engines.fourier.method import Method
 from ..market import Market, is_cash
-from ..methods.auto import Auto
-from ..methods.base import Method
 from ..models.base import Model
 from ..runtime.layout import Layout
 from . import dated, escrow, knock_in, terminal

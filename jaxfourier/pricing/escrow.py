@@ -8,8 +8,8 @@ from jax import Array
 
 from ..contracts import TerminalContract
 from ..core.arrays import compare, namespace
+from ..engines.fourier.method import Method
 from ..market import Market, forward_rate, present_values
-from ..methods.base import Method
 from ..models.base import Model
 from ..runtime.layout import Layout
 from . import terminal

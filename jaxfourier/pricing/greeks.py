@@ -9,9 +9,9 @@ from jax import Array
 from ..contracts import STEPPED, Contract
 from ..core.arrays import namespace
 from ..core.validation import AccuracyWarning
+from ..engines.fourier.method import Method
 from ..kernels.elementary import precision
 from ..market import Market
-from ..methods.base import Method
 from ..models.base import Model
 from ..runtime.dispatch import to_device, traced
 from ..runtime.layout import Layout

@@ -17,10 +17,10 @@ from ..core.validation import (
     as_floats,
     broadcast_shape,
 )
+from ..engines.black.inverse import log_ratio, solve_where
 from ..market import Market, accruals, check_dividends, is_cash
 from ..runtime.dispatch import on_host, to_device, traced
 from ..runtime.padding import elementwise
-from .black_inverse import log_ratio, solve_where
 from .dated import american_vol
 
 

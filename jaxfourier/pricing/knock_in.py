@@ -10,10 +10,10 @@ from jax import Array
 
 from ..contracts import Barrier, European
 from ..core.arrays import constant, namespace
+from ..engines.fourier.auto import Auto
+from ..engines.fourier.method import Method
 from ..kernels.elementary import precision
 from ..market import Market, accruals
-from ..methods.auto import Auto
-from ..methods.base import Method
 from ..models.base import Model
 from ..runtime.layout import Layout
 from . import dated, terminal

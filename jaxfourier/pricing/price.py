@@ -12,10 +12,10 @@ from ..contracts import Contract, Density, VarianceSwap
 from ..core.arrays import constant
 from ..core.settings import usual_settings
 from ..core.validation import AccuracyWarning, Numbers, is_traced
+from ..engines.fourier.auto import Auto
+from ..engines.fourier.method import Method
 from ..kernels.elementary import precision
 from ..market import Market
-from ..methods.auto import Auto
-from ..methods.base import Method
 from ..models.base import Model
 from ..runtime.dispatch import to_device, to_host, traced
 from .diagnosis import describe_misses, raise_for_bad_input, refuse_batches

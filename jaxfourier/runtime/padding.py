@@ -8,8 +8,8 @@ import functools
 import itertools
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -67,46 +67,6 @@ class Parcel:
         return [
             numbers[a:b].reshape(shape) for (a, b), shape in zip(bounds, self._shapes, strict=True)
         ]
-
-
-class Runs(NamedTuple):
-    """Stretches of rows that share their keys."""
-
-    order: np.ndarray | None  # That brings them together, unless they are already.
-    starts: np.ndarray  # With the number of rows at the end.
-
-
-def run_starts(keys: Sequence[np.ndarray]) -> np.ndarray:
-    """Where any of the flat keys changes, from 0 to their length."""
-    opens = np.ones(len(keys[0]) + 1, bool)
-    opens[1:-1] = functools.reduce(np.logical_or, [key[1:] != key[:-1] for key in keys])
-    return opens.nonzero()[0]
-
-
-def find_runs(keys: Sequence[np.ndarray]) -> Runs:
-    """Group rows by flat arrays of keys."""
-    found = run_starts(keys)
-    if len(found) <= 1024:
-        firsts = list(zip(*(key[found[:-1]].tolist() for key in keys), strict=True))
-        if len(set(firsts)) == len(firsts):
-            return Runs(None, found)
-    order = np.lexsort(keys) if keys[1:] else keys[0].argsort()
-    return Runs(order, run_starts([key[order] for key in keys]))
-
-
-def pages(starts: np.ndarray, rows: int, runs: int, longest: int) -> Iterator[np.ndarray]:
-    """Cut runs into pages of so many rows and runs. Each is given as its `starts`."""
-    if starts[-1] > longest and (np.diff(starts) > longest).any():
-        pieces = [np.arange(a, b, longest) for a, b in itertools.pairwise(starts.tolist())]
-        starts = np.concatenate([*pieces, starts[-1:]])
-    if starts[-1] <= rows and len(starts) <= runs + 1:
-        yield starts
-        return
-    first = 0
-    while first < len(starts) - 1:
-        last = min(int(starts.searchsorted(starts[first] + rows, "right")) - 1, first + runs)
-        yield starts[first : last + 1]
-        first = last
 
 
 def elementwise(function: Callable[..., Array]) -> Callable[..., np.ndarray]:

@@ -2,14 +2,16 @@
 
 import sys
 
+_GRIDS = "attari carr_madan cos delta_probability fft fractional_fft strike_adjusted_fft"
+_MODELS = """
+    bates bilateral_gamma black_scholes bns cgmy forward_variance_heston heston kou meixner merton
+    nig piecewise_heston rough_heston schobel_zhu svcj three_halves variance_gamma
+"""
 _FORMER_MODULES = (
-    "methods.attari",
-    "methods.carr_madan",
-    "methods.cos",
-    "methods.delta_probability",
-    "methods.fft",
-    "methods.fractional_fft",
-    "methods.strike_adjusted_fft",
+    *(f"methods.{name}" for name in _GRIDS.split()),
+    *(f"methods.grids.{name}" for name in _GRIDS.split()),
+    *(f"models.{name}" for name in _MODELS.split()),
+    "methods.auto",
     "sensitivities",
     "validation",
 )

@@ -15,12 +15,12 @@ import jax.numpy as jnp
 from ..contracts import Contract
 from ..core.files import save_figure
 from ..core.validation import AccuracyWarning, unknown_name
+from ..engines.fourier.auto import Auto
+from ..engines.fourier.grids.base import GridMethod
+from ..engines.fourier.grids.settings import positive_number
+from ..engines.fourier.method import Method
 from ..kernels.elementary import precision
 from ..market import Market
-from ..methods.auto import Auto
-from ..methods.base import Method
-from ..methods.grids.base import GridMethod
-from ..methods.grids.settings import positive_number
 from ..models.base import Model
 from ..pricing.price import price
 from .convergence import ErrorCurve, convergence, node_counts

@@ -11,19 +11,20 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from ..contracts import Contract, Payoff, TerminalContract
+from ..contracts import Contract, TerminalContract
 from ..core.validation import is_traced
+from ..engines.fourier.auto import Auto
+from ..engines.fourier.checks import checked
+from ..engines.fourier.grids.base import GridMethod
+from ..engines.fourier.grids.settings import positive_number
+from ..engines.fourier.reduction import reduce
+from ..engines.fourier.smile import Payoff
 from ..kernels.elementary import precision
 from ..market import Market
-from ..methods.auto import Auto
-from ..methods.checks import checked
-from ..methods.grids.base import GridMethod
-from ..methods.grids.settings import positive_number
 from ..models.base import Model
 from ..pricing.diagnosis import check_types
 from ..pricing.price import price, price_with_error
 from ..pricing.results import result_shape
-from ..pricing.terminal.reduction import reduce
 from ..runtime.dispatch import as_working_floats, traced
 
 Tuned = TypeVar("Tuned", bound=GridMethod)

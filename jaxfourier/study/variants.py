@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..core.catalogue import GRID_METHODS
-from ..methods.grids.base import GridMethod
+from ..engines.fourier.grids.base import GridMethod
 
 
 class Variant(NamedTuple):

@@ -15,7 +15,7 @@ from scipy import optimize
 import jaxfourier as jf
 from jaxfourier.calibration import objective, programs
 from jaxfourier.core.settings import enable_x64
-from jaxfourier.methods.smile import Blocks
+from jaxfourier.engines.fourier.smile import Blocks
 from jaxfourier.runtime.layout import Layout
 
 MARKET = jf.Market(100.0, 0.03, 0.01)

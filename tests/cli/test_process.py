@@ -13,7 +13,7 @@ import typer
 import jaxfourier as jf
 from jaxfourier import cli
 from jaxfourier.core import catalogue
-from jaxfourier.methods.grids.base import GridMethod
+from jaxfourier.engines.fourier.grids.base import GridMethod
 
 from .support import run
 

@@ -10,8 +10,8 @@ import pytest
 
 import jaxfourier as jf
 from jaxfourier.core import catalogue
-from jaxfourier.methods.base import Method
-from jaxfourier.methods.grids.base import GridMethod
+from jaxfourier.engines.fourier.grids.base import GridMethod
+from jaxfourier.engines.fourier.method import Method
 
 from ..cases import ROOT
 

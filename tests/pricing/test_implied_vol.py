@@ -10,8 +10,8 @@ import pytest
 
 import jaxfourier as jf
 from jaxfourier.core.settings import enable_x64
-from jaxfourier.pricing.black import black_price, black_vega
-from jaxfourier.pricing.black_inverse import black_total_vol, log_ratio
+from jaxfourier.engines.black.formula import black_price, black_vega
+from jaxfourier.engines.black.inverse import black_total_vol, log_ratio
 
 EPS = np.finfo(float).eps
 COUNT = 600  # One shape for most tests, so one compilation.

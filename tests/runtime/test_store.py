@@ -14,9 +14,9 @@ import pytest
 
 import jaxfourier as jf
 from jaxfourier.core import patches
+from jaxfourier.engines.fourier.auto import sampling
 from jaxfourier.kernels import elementary
-from jaxfourier.methods.auto import sampling
-from jaxfourier.models import merton
+from jaxfourier.models.levy import merton
 from jaxfourier.runtime import keys, program, store
 from jaxfourier.runtime.layout import Layout
 from jaxfourier.runtime.program import Program

@@ -10,8 +10,8 @@ from jaxfourier.study.tuning import GridSearch, Trials
 from jaxfourier.study.variants import VARIANTS, range_of
 
 from ..cases import black_scholes
-from ..methods.test_grids import on_host, six
-from ..methods.test_grids_jax import TRACES, Counted
+from ..fourier.test_grids import on_host, six
+from ..fourier.test_grids_jax import TRACES, Counted
 
 CALLS = six(BSM.strikes, (0.1, 1.0))
 EXACT = np.array([BSM.calls[0.1], BSM.calls[1.0]])

@@ -15,20 +15,21 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
 from ...contracts import American, Computation
+from ...engines.black.formula import black_vega
+from ...engines.black.inverse import black_total_vol
+from ...engines.boundary import equation as boundary
+from ...engines.dated.trades import Rows, Shared
+from ...engines.fourier.auto import Auto
 from ...kernels.elementary import precision
 from ...kernels.linear import times_step
-from ...kernels.rows import GROUP, batchable, differentiable, tabulate
+from ...kernels.rows import batchable, differentiable, tabulate
 from ...market import Market
-from ...methods.auto import Auto
-from ...methods.stepping import boundary
-from ...methods.stepping.terms import Rows, Shared
-from ...models.black_scholes import BlackScholes
+from ...models.levy.black_scholes import BlackScholes
 from ...runtime.dispatch import as_working_floats
+from ...runtime.grouping import GROUP
 from ...runtime.layout import Layout
 from ...runtime.padding import joined
 from ...runtime.program import LARGE, Program
-from ..black import black_vega
-from ..black_inverse import black_total_vol
 from ..results import result_shape
 from . import direct, solving
 from .solvers import has_one_boundary

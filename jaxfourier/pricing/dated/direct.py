@@ -10,12 +10,12 @@ from jax import Array
 
 from ...contracts import Computation, Option
 from ...contracts.dates import MOST_DATES
-from ...kernels.rows import GROUP
+from ...engines.dated.trades import Ramps, Rows, Shared
+from ...engines.fourier.method import Method
 from ...market import Dividends, Market
-from ...methods.base import Method
-from ...methods.stepping.terms import Ramps, Rows, Shared
+from ...runtime.grouping import GROUP, find_runs, split_runs
 from ...runtime.layout import Layout
-from ...runtime.padding import find_runs, joined, pages
+from ...runtime.padding import joined
 from ...runtime.program import LARGE, Program
 from ..results import through_batch
 from . import slopes, solving
@@ -110,7 +110,7 @@ def prepare_batch(
     # A page for each maturity and barrier, so that they run on all the cores.
     order, starts = find_runs([rows.maturity, rows.rate, rows.dividend, rows.lower, rows.upper])
     order = np.arange(len(valid)) if order is None else order
-    parts = [order[first:last] for first, last in pages(starts, GROUP, 1, GROUP)]
+    parts = [order[first:last] for first, last in split_runs(starts, GROUP, 1, GROUP)]
 
     def price(run: Callable[..., np.ndarray], job: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         model, part = job

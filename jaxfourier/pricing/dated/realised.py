@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ...engines.dated.trades import Rows, Shared
 from ...kernels import spectral
-from ...methods.stepping.terms import Rows, Shared
 from ...models.dynamics import SquareRoot, decompose
 from ...models.variation import mean_and_variance, quadratic_variation
 

@@ -12,13 +12,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ...contracts import European
+from ...engines.dated.trades import Rows, Shared
+from ...engines.fourier.auto import Tolerances
+from ...engines.fourier.method import Method
+from ...engines.stepping.timeline import ROOM
 from ...kernels.linear import value_or_slope
 from ...kernels.rows import tabulate
 from ...market import Market
-from ...methods.auto import Tolerances
-from ...methods.base import Method
-from ...methods.stepping.terms import Rows, Shared
-from ...methods.stepping.timeline import ROOM
 from ...models.base import Model
 from ...models.dynamics import Periods, decompose, joint_log_cf, joint_rebound
 from .. import terminal

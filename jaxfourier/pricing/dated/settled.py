@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...contracts import Computation
-from ...methods.stepping.terms import Rows, Shared
+from ...engines.dated.trades import Rows, Shared
 
 
 def is_settled(computation: Computation, shared: Shared, rows: Rows) -> Array:

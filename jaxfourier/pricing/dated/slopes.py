@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ...contracts import BARRIERS, Computation
+from ...engines.dated.trades import Rows, Shared
+from ...engines.fourier.smile import choose
+from ...engines.stepping.grid import ladder_for
 from ...kernels.elementary import precision
 from ...kernels.rows import differentiable
-from ...methods.smile import choose
-from ...methods.stepping.grid import ladder_for
-from ...methods.stepping.terms import Rows, Shared
 from ...models.dynamics import decompose
 from ..results import withhold
 from .solving import INVALID, Notes, repeat, search

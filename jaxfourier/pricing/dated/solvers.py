@@ -9,12 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...contracts import Computation
+from ...engines.boundary import equation as boundary
+from ...engines.dated.trades import Rows, Shared
+from ...engines.fourier.checks import check_formula
+from ...engines.stepping import average, barrier, exercise, refinement
 from ...kernels.elementary import precision
 from ...kernels.linear import value_or_slope
 from ...kernels.rows import tabulate
-from ...methods.checks import check_formula
-from ...methods.stepping import average, barrier, boundary, exercise, refinement
-from ...methods.stepping.terms import Rows, Shared
 from ...models.base import is_built_in
 from ..results import Valuation
 from . import realised, returns

@@ -13,11 +13,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...contracts import Computation
+from ...engines.dated.trades import Rows, Shared
 from ...kernels.elementary import precision
 from ...kernels.linear import value_or_slope
-from ...kernels.rows import by_group, derivative_order, differentiable
-from ...methods.stepping.terms import Rows, Shared
+from ...kernels.rows import derivative_order, differentiable
 from ...models.base import is_valid
+from ...runtime.grouping import by_group
 from ..results import Valuation
 from .settled import acts_now, is_settled, settled_price
 from .solvers import Solver, solvers_for

@@ -8,10 +8,10 @@ import numpy as np
 from ...contracts import Computation, Option
 from ...core.arrays import constant
 from ...core.validation import NON_NEGATIVE, POSITIVE
+from ...engines.dated.trades import Ramps, Rows, Shared
+from ...engines.fourier.auto import Auto
+from ...engines.fourier.method import Method
 from ...market import Market, is_cash, is_curve
-from ...methods.auto import Auto
-from ...methods.base import Method
-from ...methods.stepping.terms import Ramps, Rows, Shared
 from ...models.base import Model
 from ...models.dynamics import decompose, is_black_scholes
 from ...models.variation import has_variation

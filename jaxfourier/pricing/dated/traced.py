@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...contracts import Option
+from ...engines.dated.trades import Rows, Shared
+from ...engines.fourier.method import Method
 from ...market import Market
-from ...methods.base import Method
-from ...methods.stepping.terms import Rows, Shared
 from ...models.base import Model
 from ...runtime.dispatch import as_working_floats
 from ...runtime.layout import Layout

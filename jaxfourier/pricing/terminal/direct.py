@@ -14,16 +14,17 @@ import numpy as np
 
 from ...contracts import TerminalContract
 from ...core.devices import on_accelerator
+from ...engines.fourier.formulas import VALUE, greek_columns
+from ...engines.fourier.method import Method
+from ...engines.fourier.smile import Task
 from ...market import Curve, Market, accruals, forward_rate, zero_rate
-from ...methods.base import Method
-from ...methods.smile import Task
 from ...runtime.fields import Address, grid_address
+from ...runtime.grouping import find_runs, split_runs
 from ...runtime.layout import Layout
-from ...runtime.padding import find_runs, joined, pages
+from ...runtime.padding import joined
 from ...runtime.program import LARGE, MOST_INTERPRETED
 from ..results import result_shape
 from . import program
-from .formulas import VALUE, greek_columns
 from .program import Recipe, capacity
 
 _MOST_ROWS = 64  # A grid with more is searched for repeated maturities.
@@ -182,7 +183,7 @@ def _pages(recipe: Recipe, smiles: _Sorted) -> Iterator[_Sorted]:
         - room.fields * room.runs
     )
     entries = min(room.entries, spare // max(smiles.kinds.count(_PER_STRIKE), 1))
-    for starts in pages(
+    for starts in split_runs(
         smiles.starts, entries, room.runs, min(entries, blocks.width * blocks.most)
     ):
         parts: dict[Address, Any] = {

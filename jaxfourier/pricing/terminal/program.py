@@ -7,16 +7,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...engines.fourier.chain import BLOCK_WIDTH, LANE_WIDTH
+from ...engines.fourier.formulas import VALUE, greek_rows, valuation, where_certain
+from ...engines.fourier.inversion import fused, row_count, scheme_of, solve
+from ...engines.fourier.method import Inversion
+from ...engines.fourier.reduction import Reduction, reduce
+from ...engines.fourier.smile import Blocks, Smiles, Span, Task
 from ...market import Market
-from ...methods.base import Inversion
-from ...methods.chain import BLOCK_WIDTH, LANE_WIDTH
-from ...methods.inversion import fused, row_count, scheme_of, solve
-from ...methods.smile import Blocks, Smiles, Span, Task
 from ...runtime.fields import Fields, Room
 from ...runtime.layout import Layout
 from ...runtime.program import Program
-from .formulas import VALUE, greek_rows, valuation, where_certain
-from .reduction import Reduction, reduce
 
 MARKET_FIELDS = 5
 """Spot, the two zero rates and the two forward rates. The contract's follow, then the settings."""

@@ -7,16 +7,16 @@ from jax import Array
 
 from ...contracts import TerminalContract
 from ...core.devices import on_accelerator
+from ...engines.fourier.derivatives import invert
+from ...engines.fourier.formulas import VALUE, greek_columns, greek_rows, valuation, where_certain
+from ...engines.fourier.method import Inversion, Method
+from ...engines.fourier.reduction import Reduction, reduce
+from ...engines.fourier.smile import Task
 from ...kernels.fusion import one_kernel
 from ...market import Market, forward_rate
-from ...methods.base import Inversion, Method
-from ...methods.derivatives import invert
-from ...methods.smile import Task
 from ...models.base import Model, is_valid
 from ...runtime.layout import Layout, ravel
 from ..results import Valuation
-from .formulas import VALUE, greek_columns, greek_rows, valuation, where_certain
-from .reduction import Reduction, reduce
 
 
 def value(model: Model, market: Market, contract: TerminalContract, method: Method) -> Valuation:

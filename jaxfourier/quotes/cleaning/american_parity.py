@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import spaced
-from ...pricing.dated.premium import rough_premium
+from ...engines.boundary.premium import rough_premium
 from ..curves import intrinsic, invert
 from . import parity
 from .parity import Pairs

@@ -1,0 +1,1 @@
+"""American options under Black-Scholes, from the equation of the exercise boundary."""

@@ -1,0 +1,152 @@
+"""The gradient of a weighted sum of prices, at one cost for any number of parameters.
+
+The maturity is priced with one derivative column, which mixes all the parameters, and each
+grid that passes is noted on a tape. The weights are then carried from the strikes to the nodes
+of those grids, and from there back through `log_cf` by reverse-mode autodiff.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ....kernels import elementary as fast
+from ....kernels.fusion import keep
+from ....kernels.waves import wave_moments
+from ..schedule import Plan, Repeat
+from ..smile import Smile, block_of
+from . import answer
+from .integrand import Integrand, log_cf, transform
+from .work import PAGE, Band, Work, within
+
+_MOST_GRIDS = 48
+_MOST_GRIDS_WITH_WINGS = 512
+
+
+class Accepted(NamedTuple):
+    """One grid that went into the prices."""
+
+    band: Band
+    low: Array  # The log-strikes that it was added to.
+    high: Array
+    complete: Array
+    order: Array
+    log_moment: Array
+    cutoff: Array
+    passes: Array
+
+
+class Tape(NamedTuple):
+    """The accepted grids, and how far they have been replayed."""
+
+    rows: Array
+    length: Array
+    row: Array
+    page: Array
+    by_survival: Array  # The weight on ln P(no default), until the first page has taken it.
+
+
+def extend(plan: Plan, weights: Array) -> Plan:
+    """The plan that prices, followed by the way back."""
+
+    def start(smile: Smile, work: Work) -> Work:
+        rows = jnp.zeros((_MOST_GRIDS if work.best is None else _MOST_GRIDS_WITH_WINGS, 11))
+        zero = jnp.zeros(())
+        return work._replace(tape=Tape(rows, jnp.int32(0), jnp.int32(0), zero, zero))
+
+    def is_left(work: Work) -> Array:
+        return work.tape.row < work.tape.length
+
+    steps = (
+        start,
+        *plan.steps,
+        lambda smile, work: _turn_back(smile, work, weights),
+        Repeat(is_left, (lambda smile, work: _replay_page(smile, work, weights),)),
+    )
+    return Plan(plan.blank, steps, lambda _, work: work.gradient)
+
+
+def record(
+    smile: Smile, work: Work, band: Band, interval: Array, complete: Array, wanted: Array
+) -> Work:
+    """Note a grid on the tape, if there is one."""
+    if (tape := work.tape) is None:
+        return work
+    line = Integrand(smile, work).line
+    cutoff = jnp.inf if work.scan is None else work.scan.cutoff
+    passes = 0.0 if work.wings is None else work.wings.passes
+    row = [*band, *interval, complete, line.order, line.log_moment, cutoff, passes]
+    rows = tape.rows.at[tape.length].set(jnp.array(row, float), mode="drop")
+    return work._replace(tape=tape._replace(rows=rows, length=tape.length + wanted))
+
+
+def _passes(work: Work, block: Array) -> Array | float:
+    return 0.0 if work.best is None else block_of(work.best.history, block)[0]
+
+
+def _turn_back(smile: Smile, work: Work, weights: Array) -> Work:
+    """Start the gradient: NaN if a weighted price has no derivative. Weigh the default too."""
+    integrand, first = Integrand(smile, work), _accepted(work.tape.rows[0])
+
+    def add(block: Array, sums: Array) -> Array:
+        own, log_strike = smile.cut(weights, block, 0), integrand.log_strike(block)
+        is_unsure = (own != 0) & jnp.isnan(answer.read(smile, work, block)[0][1])
+        is_summed = within(first.band.interval, log_strike) & (_passes(work, block) == 0)
+        share = jnp.where(is_summed, 1 / jnp.expm1(first.band.period / 2), -1.0 * (log_strike < 0))
+        by_survival = jnp.where(own * share == 0, 0, own * share * jnp.exp(log_strike))
+        return sums + jnp.stack([own != 0, is_unsure, by_survival]).sum(axis=1)
+
+    weighted, unsure, by_survival = smile.fold(add, jnp.zeros(3))
+    is_sound = (unsure == 0) & (work.tape.length <= len(work.tape.rows))
+    length = jnp.where((weighted > 0) & is_sound, work.tape.length, 0)
+    tape = work.tape._replace(length=length, by_survival=by_survival)
+    gradient = jnp.full_like(smile.numbers, jnp.where(is_sound, 0, jnp.nan))
+    return work._replace(tape=tape, gradient=gradient)
+
+
+def _accepted(row: Array) -> Accepted:
+    return Accepted(Band(*row[:4]), *row[4:])
+
+
+def _replay_page(smile: Smile, work: Work, weights: Array) -> Work:
+    """Add what one page of nodes contributes to the gradient."""
+    integrand, tape = Integrand(smile, work), work.tape
+    grid = _accepted(tape.rows[tape.row])
+    band, first = grid.band, tape.page * PAGE
+
+    def gather(block: Array, moments: Array) -> Array:
+        log_strike = integrand.log_strike(block)
+        wanted = within(jnp.stack([grid.low, grid.high]), log_strike)
+        wanted &= _passes(work, block) == grid.passes
+        factor = jnp.exp((1 - grid.order) * log_strike + grid.log_moment)
+        own = jnp.where(wanted, smile.cut(weights, block, 0) * factor, 0)
+        turns = jnp.where(wanted, (log_strike - band.centre) / band.period, 0)
+        return moments + wave_moments(own, turns, first, PAGE)
+
+    moments = smile.fold(gather, jnp.zeros(PAGE, complex))
+    index, step = first + jnp.arange(PAGE, dtype=float), 2 * math.pi / band.period
+    share = index / (PAGE * band.pages)
+    lower, upper = band.windows(share, grid.complete != 0)
+    kept = lower * jnp.where(index == 0, 0.5, 1) - upper
+    kept = jnp.where((share < 1) & (step * index <= grid.cutoff), step * kept, 0)
+    # Nodes that count for nothing stay where the formula is known to be sound.
+    u, order = jnp.where(kept == 0, 0, step * index), jnp.full_like(index, grid.order)
+    # The chance of survival is the formula's value at 0, so that point joins the nodes.
+    points, checks = lax.complex(u, -order), smile.inspection.checks
+    if checks is not None and not smile.task.payoff.asset:
+        points = jnp.append(points, checks.anchors[0])
+
+    def formula(numbers: Array) -> Array:
+        model = smile.model_of(smile.task.model.cut(numbers), True)
+        return log_cf(model, points, smile.maturity)
+
+    exponent, pull_back = jax.vjp(formula, smile.numbers)
+    phase = fast.exp(exponent[:PAGE] - lax.complex(grid.log_moment + 0 * u, u * band.centre))
+    terms = kept * moments * phase * transform(smile, lax.complex(1 - order, -u))
+    (gradient,) = pull_back(keep(jnp.append(terms, tape.by_survival)[: len(points)]))
+    is_last = tape.page + 1 >= band.pages
+    page = jnp.where(is_last, 0, tape.page + 1)
+    tape = tape._replace(row=tape.row + is_last, page=page, by_survival=jnp.zeros(()))
+    return work._replace(tape=tape, gradient=work.gradient + gradient)

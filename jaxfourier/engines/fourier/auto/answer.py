@@ -1,0 +1,76 @@
+"""From the finished integrals to the rows of an `Inversion`."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ....kernels.fusion import keep
+from ..smile import Payoff, Smile, block_of
+from .integrand import Integrand
+from .work import Estimate, Work, within
+
+
+def weigh_default(smile: Smile, work: Work) -> Work:
+    """Find how each variable moves the chance of a jump to 0, which only a user's model has."""
+    if smile.inspection.checks is None:
+        return work
+    ratios, _ = Integrand(smile, work).relative_derivatives(lambda model, t: model.log_survival(t))
+    return work._replace(survival=ratios)
+
+
+def on_this_line(smile: Smile, work: Work, block: Array) -> Estimate:
+    """One block's estimate, with the frequencies that were left out counted as error."""
+    integrand, estimate = Integrand(smile, work), block_of(work.estimate, block)
+    log_strike = integrand.log_strike(block)
+    rest = integrand.line.weight(log_strike)[None] * integrand.errors(work.grid.rest, 0.0)
+    lacking = within(work.grid.lacking, log_strike)[None]
+    return estimate._replace(errors=estimate.errors + jnp.where(lacking, rest, 0))
+
+
+def final(smile: Smile, work: Work, block: Array) -> Estimate:
+    """One block's best estimate."""
+    if work.best is None:
+        return on_this_line(smile, work, block)
+    return block_of(work.best.estimate, block)
+
+
+def read(smile: Smile, work: Work, block: Array) -> list[Array]:
+    """Keep values within their bounds, and compare their errors with the tolerance."""
+    integrand, estimate, tol = Integrand(smile, work), final(smile, work, block), smile.scheme.tol
+    log_strike = integrand.log_strike(block)
+    moneyness = keep(jnp.exp(log_strike))
+    scale = jnp.maximum(moneyness, 1)
+    value = _clip(estimate.columns[0], smile.task.payoff, log_strike, moneyness)[None]
+    # A derivative that keeps under half the digits, as at a singular peak, is no number.
+    allowed = jnp.sqrt(tol) * jnp.maximum(abs(estimate.columns), scale[None])
+    columns = jnp.where(estimate.excess <= allowed, estimate.columns, jnp.nan)
+    columns = jnp.where(np.arange(len(columns))[:, None] == 0, value, columns)
+    if work.survival is not None:
+        columns += _after_default(integrand, smile.log_strike(block), log_strike, moneyness)
+    # A strike beyond the period is given 0, which must not hide a formula that gave NaN.
+    columns = jnp.where(jnp.isnan(estimate.error)[None], jnp.nan, columns)
+    return [
+        columns,
+        estimate.error[None],
+        jnp.where(estimate.excess[:1] <= tol * scale[None], 0.0, 1.0),
+    ]
+
+
+def _after_default(integrand: Integrand, actual: Array, shifted: Array, moneyness: Array) -> Array:
+    """What the out-of-the-money option gains from the mass at 0, given both log-strikes."""
+    at_zero, at_one = integrand.unit_residues
+    cash = jnp.where(actual < 0, jnp.exp(actual), 0)[None] * at_one
+    cash -= jnp.where(shifted < 0, moneyness, 0)[None] * integrand.residues[1]
+    is_plain = integrand.smile.inspection.checks.log_survival == 0  # type: ignore[union-attr]
+    cash = jnp.where(is_plain & (at_one != 0), 0, cash)
+    return cash + at_zero * ((actual >= 0) & (shifted < 0))[None]
+
+
+def _clip(value: Array, payoff: Payoff, log_strike: Array, moneyness: Array) -> Array:
+    """Remove noise that crosses a no-arbitrage bound."""
+    if payoff.cash and payoff.asset:
+        return jnp.maximum(value, 0)
+    if payoff.cash or payoff.asset:
+        sign = jnp.where(log_strike < 0, 1.0, -1.0)
+        return sign * jnp.clip(sign * value, 0, moneyness if payoff.cash else 1)
+    return jnp.clip(value, 0, jnp.minimum(moneyness, 1))

@@ -1,0 +1,131 @@
+"""Adds each grid that passes its test to the strikes, and chooses the next.
+
+Slow decay comes from a sharp peak in the density. A smoothly cut band of high frequencies
+then matters only near that peak, so each band can take a step, and reach a frequency, over
+four times the last one's. A grid that fails its test is tried again with a finer step.
+"""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from ....kernels.elementary import precision
+from ....kernels.fusion import keep
+from ....kernels.waves import wave_sums
+from ..smile import Smile, choose
+from .adjoint import record
+from .integrand import Integrand
+from .sampling import has_tiles_left, page_of
+from .work import PAGE, Band, Estimate, Work, sharpness, within
+
+_MOST_WIDENINGS = 14
+
+
+def is_unfinished(work: Work) -> Array:
+    """Whether there is another grid to try."""
+    return work.grid.unfinished
+
+
+def is_sampled(work: Work) -> Array:
+    """Whether a grid, or a page of one, is waiting to be tested."""
+    return work.grid.unfinished & ~has_tiles_left(work)
+
+
+def _is_usable(smile: Smile, work: Work) -> Array:
+    """Whether the grid passed, or no finer step can be afforded."""
+    grid, band = work.grid, work.grid.band
+    is_finest = (2 * band.pages > smile.scheme.most_pages) | (band.period > 3 * grid.first.period)
+    return grid.passed | jnp.where(band.floor == 0, grid.attempts >= _MOST_WIDENINGS, is_finest)
+
+
+def _interval(work: Work) -> Array:
+    return jnp.clip(work.grid.band.interval, *work.grid.lacking)
+
+
+def add_to_strikes(smile: Smile, work: Work) -> Work:
+    """Sum the page at each strike, on trial. With the last page, add a usable grid's total."""
+    integrand, interval = Integrand(smile, work), _interval(work)
+    grid, band = work.grid, work.grid.band
+    is_first, is_last_page, usable = band.floor == 0, grid.page == 0, _is_usable(smile, work)
+    errors = integrand.errors(grid.error, grid.sizes[0])
+
+    def add(block: Array, old: tuple[Estimate, Array]) -> tuple[Estimate, Array]:
+        log_strike = keep(integrand.log_strike(block))
+        turns, inside = (log_strike - band.centre) / band.period, within(interval, log_strike)
+        stop = jnp.where(inside.any() & (usable | ~is_last_page), work.request.last + 1, 1)
+        trial = wave_sums(work.samples.terms, 1, stop, turns, work.request.first)
+        trial += jnp.where(is_first | (grid.page == band.pages - 1), 0, old[1])
+
+        weight = keep(integrand.line.weight(log_strike))
+        base = jnp.where(is_first, integrand.poles(band.period, log_strike, weight), old[0].columns)
+        adds = usable & is_last_page
+        columns = jnp.where(
+            inside[None],
+            base + jnp.where(adds, weight[None] * trial, 0),
+            jnp.where(is_first, 0, base),
+        )
+        lacking = adds & within(grid.lacking, log_strike)
+        error = jnp.where(is_first, 0, old[0].errors) + jnp.where(
+            lacking[None], weight[None] * errors, 0
+        )
+        return Estimate(columns, error), trial
+
+    estimate, trial = smile.update(add, (work.estimate, work.trial))
+    return work._replace(estimate=estimate, trial=trial)
+
+
+def choose_next(smile: Smile, work: Work) -> Work:
+    """The next page; or the same grid with a finer step; or the band above; or nothing."""
+    integrand, interval = Integrand(smile, work), _interval(work)
+    grid, band = work.grid, work.grid.band
+    is_first, is_last_page = band.floor == 0, grid.page == 0
+    accepted = is_last_page & _is_usable(smile, work)
+    first = choose(is_first, band, grid.first)
+
+    needed = smile.fold(
+        lambda block, found: found | within(interval, integrand.log_strike(block)).any(),
+        jnp.array(False),
+    )
+    above, possible = _band_above(integrand, first)
+    rest = grid.tail.total + grid.sizes[2]
+    # After a failed test, go on only if the value lacks far more than it has just lost.
+    lacks_more = rest[0] > jnp.maximum(integrand.targets[0], 100 * grid.error[0])
+    worthwhile = jnp.isfinite(grid.error[0] + rest[0]) & (grid.passed | lacks_more)
+    goes_on = needed & ~grid.complete & possible & worthwhile
+
+    finer = band._replace(
+        period=jnp.where(is_first, 1.6, 2) * band.period,
+        pages=jnp.where(is_first, 1, 2 * band.pages),
+    )
+    following = choose(is_last_page, choose(accepted, above, finer), band)
+    page = jnp.where(is_last_page, following.pages, grid.page) - 1
+    grid = grid._replace(
+        band=following,
+        page=page,
+        first=first,
+        attempts=grid.attempts + 1,
+        lacking=jnp.where(accepted, interval, grid.lacking),
+        rest=jnp.where(accepted, rest, grid.rest),
+        unfinished=~accepted | goes_on,
+    )
+    work = record(smile, work, band, interval, work.grid.complete, accepted & (needed | is_first))
+    return work._replace(grid=grid, request=page_of(following, page, integrand.line.order))
+
+
+def _band_above(integrand: Integrand, first: Band) -> tuple[Band, Array]:
+    """The next band, and whether it can be afforded."""
+    grid, samples = integrand.work.grid, integrand.work.samples
+    band = grid.band
+    # The step between bands spreads each over part of its period. This leaves a fifth to spare.
+    most_growth = min(math.pi * PAGE / (2.5 * sharpness()), 5)
+    # How far the first grid falls short, as if by a power law; anything else decays faster.
+    growth = 1.1 * jnp.exp(samples.shortfall / jnp.maximum(samples.decay, 1))
+    limit = band.limit * jnp.where(band.floor == 0, jnp.clip(growth, 2, most_growth), most_growth)
+    peak = band.centre + jnp.angle(grid.advance) / (2 * math.pi) * band.period
+    # A modulus that rises again belongs to peaks that may lie anywhere.
+    is_local = ~(grid.tail.hidden > integrand.targets).any()
+    page_period = 2 * math.pi * PAGE / limit
+    pages = jnp.ceil(jnp.where(is_local, band.pages / 4, first.period / page_period))
+    above = Band(band.limit, pages * page_period, jnp.where(is_local, peak, first.centre), pages)
+    return above, (pages <= integrand.smile.scheme.most_pages) & (limit < 100 / precision().eps)

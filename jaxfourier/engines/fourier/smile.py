@@ -1,0 +1,162 @@
+"""What a method works on: the strikes of one maturity, under one model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ...kernels.fusion import keep
+from ...models.base import is_built_in, is_valid
+from ...runtime.layout import Layout
+from .checks import CheckedModel, Checks, check_formula
+from .columns import MATURITY, Column, shifted
+
+
+class Payoff(NamedTuple):
+    """The operator D^cash (D - 1)^asset, for D = d/dk, applied to the vanilla price."""
+
+    cash: int = 0
+    asset: int = 0
+
+
+class Task(NamedTuple):
+    """Everything that decides what is compiled."""
+
+    model: Layout
+    method: Layout
+    payoff: Payoff
+    columns: tuple[Column, ...]
+    side_by_side: bool  # Whether maturities run together, as on an accelerator, or in turn.
+
+
+class Span(NamedTuple):
+    """Where a smile's strikes lie in a flat chain. With a leading axis, a table of smiles."""
+
+    maturity: Array
+    carry: Array  # ln(forward / spot), for the methods that ask for it.
+    model: Array  # A row of `Smiles.models`.
+    start: Array
+    size: Array
+
+
+class Smiles(NamedTuple):
+    """All the work of one call. Counts are data, so that one program serves every chain."""
+
+    models: Array  # One row of numbers for each.
+    settings: Array  # The method's numbers.
+    spans: Span
+    used: Any  # How many spans count, in the order of their starts.
+    log_strike: Array  # ln(strike / forward), with a block to spare at the end.
+
+
+class Blocks(NamedTuple):
+    """Strikes go `width` at a time, and a smile has at most `most` such blocks."""
+
+    width: int
+    most: int
+
+
+class Inspection(NamedTuple):
+    """What is known of the model before a smile's work begins."""
+
+    poison: Array  # 0, or NaN for an invalid model.
+    checks: Checks | None
+
+
+def inspect(task: Task, smiles: Smiles, span: Span) -> Inspection:
+    """Check the model's rules and, unless it is built in, its formula."""
+    model = task.model.build(smiles.models[span.model])
+    checks = None if is_built_in(model) else check_formula(model, span.maturity)
+    valid = is_valid(model) & (True if checks is None else checks.passed | ~(span.maturity > 0))
+    return Inspection(jnp.where(valid, 0.0, jnp.nan), checks)
+
+
+@dataclass(frozen=True)
+class Smile:
+    """The strikes of one maturity. Their state has shape (blocks, rows, strikes)."""
+
+    task: Task
+    smiles: Smiles
+    blocks: Blocks
+    span: Span
+    inspection: Inspection
+
+    @property
+    def scheme(self) -> Any:
+        """The method's scheme, with its settings."""
+        return self.task.method.build(self.smiles.settings)
+
+    @property
+    def numbers(self) -> Array:
+        """The model's numbers, end to end."""
+        return self.smiles.models[self.span.model]
+
+    @property
+    def maturity(self) -> Array:
+        """In years. NaN if there is nothing to price, which ends every loop at once."""
+        return (
+            jnp.where(self.span.maturity > 0, self.span.maturity, jnp.nan) + self.inspection.poison
+        )
+
+    def model(self, shifts: dict[int, Array] | None = None) -> tuple[Any, Array]:
+        """The model and the maturity, with any variables shifted."""
+        shifts = shifts or {}
+        t = self.maturity + shifts[MATURITY] if MATURITY in shifts else self.maturity
+        return self.model_of(shifted(self.task.model, self.numbers, shifts), bool(shifts)), t
+
+    def model_of(self, leaves: list[Array], is_moving: bool) -> Any:
+        """The model with these leaves."""
+        if (checks := self.inspection.checks) is None:
+            return self.task.model.join(leaves)
+        return CheckedModel(self.task.model, leaves, checks, is_moving)
+
+    def cut(self, values: Array, block: Array | int, beyond: Any) -> Array:
+        """One block of a flat chain's values, with `beyond` past the smile's last strike."""
+        width, offset = self.blocks.width, block * self.blocks.width
+        found = lax.dynamic_slice_in_dim(
+            values, self.span.start + offset, width, allow_negative_indices=False
+        )
+        return jnp.where(jnp.arange(width) < self.span.size - offset, found, beyond)
+
+    def log_strike(self, block: Array | int) -> Array:
+        """One block of strikes, filled up with copies of the first."""
+        chain = self.smiles.log_strike
+        return self.cut(chain, block, chain[self.span.start])
+
+    def fold(self, step: Callable[[Any, Any], Any], initial: Any) -> Any:
+        """Apply `step(block, carried)` to each block."""
+        if self.blocks.most == 1:
+            return step(0, initial)
+        return lax.fori_loop(0, (self.span.size - 1) // self.blocks.width + 1, step, initial)
+
+    def update(self, change: Callable[[Any, Any], Any], state: Any) -> Any:
+        """Replace each block's state by `change(block, state)`."""
+
+        def step(block: Array, state: Any) -> Any:
+            def put(rows: Array, new: Array) -> Array:
+                return lax.dynamic_update_index_in_dim(
+                    rows, new, block, 0, allow_negative_indices=False
+                )
+
+            # All reading ends before any writing, or XLA copies the whole state to be safe.
+            return jax.tree.map(put, state, keep(change(block, block_of(state, block))))
+
+        return self.fold(step, state)
+
+
+def block_of(state: Any, block: Array | int) -> Any:
+    """One block of the strikes' state."""
+    return jax.tree.map(
+        lambda rows: lax.dynamic_index_in_dim(
+            rows, block, keepdims=False, allow_negative_indices=False
+        ),
+        state,
+    )
+
+
+def choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    """`jnp.where` over pytrees."""
+    return jax.tree.map(lambda yes, no: jnp.where(condition, yes, no), chosen, otherwise)

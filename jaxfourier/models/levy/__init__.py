@@ -1,0 +1,1 @@
+"""Models whose increments are independent and stationary."""

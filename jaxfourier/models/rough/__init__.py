@@ -1,0 +1,1 @@
+"""Models whose variance remembers its past, through a fractional kernel."""

@@ -1,0 +1,1 @@
+"""Models whose volatility is a random process with no memory."""
