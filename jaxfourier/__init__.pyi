@@ -45,13 +45,13 @@ from .models.volatility.schobel_zhu import SchobelZhu as SchobelZhu
 from .models.volatility.svcj import SVCJ as SVCJ
 from .models.volatility.three_halves import ThreeHalves as ThreeHalves
 from .pricing.batch import price_batch as price_batch
+from .pricing.greeks import Greeks as Greeks
 from .pricing.greeks import greeks as greeks
 from .pricing.implied_vol import implied_vol as implied_vol
 from .pricing.price import density as density
 from .pricing.price import price as price
 from .pricing.price import price_with_error as price_with_error
 from .pricing.price import variance_swap as variance_swap
-from .pricing.results import Greeks as Greeks
 from .quotes import Quotes as Quotes
 from .quotes import read_quotes as read_quotes
 from .storage.model_file import load_model as load_model

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..contracts.booking import Booking, Schedule
+from ..contracts.booking import BookedDates, Booking
 from ..quotes.layout.records import Records
 from ..tables.cells import is_number
 from ..tables.dates import DAYS_A_YEAR, is_written_date, parse_tenor
@@ -101,7 +101,7 @@ class CellParser(TermParser):
 
 def read_schedule(
     text: str, maturity: float, parser: TermParser, booking: Booking, past: tuple[float, ...]
-) -> Schedule:
+) -> BookedDates:
     """The dates still to come, from a frequency, a count or a list. `past` holds any fixings."""
     word = re.sub(r"\W", "", text.lower()).replace("yearly", "annual").replace("annually", "annual")
     if word in _DATES_A_YEAR:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ..contracts import BOOKABLE, Contract, European
-from ..contracts.booking import Booking, BookRow, Schedule, TermColumn, TermError
+from ..contracts.booking import BookedDates, Booking, BookRow, TermColumn, TermError
 from ..core.validation import unknown_name
 from ..quotes.conventions.products import BOOKINGS, TERM_COLUMNS, words_in
 from .parsers import TermParser, read_schedule
@@ -25,7 +25,7 @@ class TradeTerms(NamedTuple):
     """All of a trade but its strike, maturity and side."""
 
     contract: type[Contract] = European
-    shared: tuple[tuple[str, str | Schedule], ...] = ()  # Arguments that cannot be arrays.
+    shared: tuple[tuple[str, str | BookedDates], ...] = ()  # Arguments that cannot be arrays.
     numbers: Mapping[str, float] = {}  # Those that can.
     scale: float = 1.0  # What multiplies the contract's price.
     warnings: tuple[str, ...] = ()

@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..contracts import Contract, European
+from ..contracts import European
 from ..engines.fourier.auto import Auto
 from ..engines.fourier.method import Method
+from ..engines.legs import Sensitivities
 from ..market import Market
 from ..models.base import Model
-from ..pricing.direct import rows_now
+from ..pricing import valuation
 from ..pricing.implied_vol import implied_vol
 from ..quotes.conventions.products import BOOKINGS
 from ..tables.keywords import keyword
@@ -68,8 +69,8 @@ def value(
         return np.hstack(pieces)[..., in_order]
 
     if greeks:
-        price, delta, gamma, theta, rho, *by_parameter = rows = for_all(_greeks, methods)
-        found = BookValues(price, None, delta, gamma, theta, rho, np.array(by_parameter))
+        price, *slopes = Sensitivities.from_table(rows := for_all(_greeks, methods))
+        found = BookValues(price, None, *slopes)
         notes = _gaps(rows.sum(axis=0), "a Greek does not exist or is unsure")
     else:
         found, notes = BookValues(for_all(_prices, methods)), []
@@ -84,23 +85,14 @@ def value(
     return found._replace(notes=tuple(notes))
 
 
-def _evaluate(
-    model: Model, market: Market, contract: Contract, method: Method, with_greeks: bool = False
-) -> np.ndarray:
-    """Rows of prices, errors and whether each is accurate; or of prices and Greeks."""
-    rows = rows_now((model, market, contract, method), with_greeks)
-    if rows is None:
-        raise ValueError("the command line needs compiled code. Unset JAX_DISABLE_JIT")
-    return rows
-
-
 def _prices(model: Model, market: Market, group: TradeGroup, method: Method) -> np.ndarray:
-    price, _, accurate = _evaluate(model, market, group.contract, method)
-    return np.where(accurate != 0, group.scale * price, np.nan)
+    price, _, accurate = valuation.value(model, market, group.contract, method)
+    return np.where(accurate, group.scale * price, np.nan)
 
 
 def _greeks(model: Model, market: Market, group: TradeGroup, method: Method) -> np.ndarray:
-    return group.scale * _evaluate(model, market, group.contract, method, with_greeks=True)
+    found = valuation.sensitivities(model, market, group.contract, method)
+    return group.scale * np.asarray(found.as_table())
 
 
 def _vols(model: Model, market: Market, group: TradeGroup, method: Method) -> np.ndarray:
@@ -118,7 +110,7 @@ def _vols(model: Model, market: Market, group: TradeGroup, method: Method) -> np
         is_call = np.asarray(contract.strike >= market.forward(contract.maturity))
         is_own = is_call == contract.is_call
         contract = European(contract.strike, contract.maturity, is_call)
-    price, error, _ = _evaluate(model, market, contract, method)
+    price, error, _ = jax.device_get(valuation.value(model, market, contract, method))
     prices = [price - error, price, price + error]
     low, vol, high = np.asarray(implied_vol(prices, market, cast(European, contract)))
     is_known = (vol - low <= accuracy) & (high - vol <= accuracy)

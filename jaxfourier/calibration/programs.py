@@ -16,13 +16,13 @@ from ..engines.fourier.method import Inversion
 from ..engines.fourier.smile import Blocks
 from ..runtime.grouping import run_starts, split_runs
 from ..runtime.layout import Layout, ravel
-from ..runtime.padding import Parcel
+from ..runtime.packet import PER_ENTRY, Capacity, Packet
+from ..runtime.packing import fill
 from ..runtime.program import LARGE, Program
 from .objective import (
     Details,
     Expiries,
     Kind,
-    Options,
     Problem,
     Rows,
     scheme_numbers,
@@ -31,48 +31,45 @@ from .objective import (
     task_for,
 )
 from .pieces import structure
-from .solver import Outcome, Stop
-from .space import Box
+from .solver import Outcome
 
 _ROWS, _EXPIRIES = 2**14, 2**9
 _BLOCKS = Blocks(width=32, most=32)
-_SCALARS = len(Stop._fields) + len(Options._fields) + 2
 
 
 class _Sizes(NamedTuple):
+    """What is compiled."""
+
     kind: Kind
+    settings: Layout  # Of a problem without its rows.
     rows: int
     expiries: int
     blocks: Blocks
-    together: int  # How many problems are solved side by side, or 0 for one alone.
+    together: int = 0  # How many problems are solved side by side, or 0 for one alone.
+
+    @property
+    def capacity(self) -> Capacity:
+        """A column is read a whole block past its last row."""
+        fields = len(Rows._fields)
+        numbers = fields * self.rows + LANE_WIDTH
+        return Capacity(fields, self.expiries, self.rows, self.rows, numbers, 0, self.settings.size)
 
 
-@functools.lru_cache(maxsize=64)
-def _parcel(sizes: _Sizes) -> Parcel:
-    per_entry = 3 + len(Box._fields), sizes.kind.layout.size
-    return Parcel(
-        (_SCALARS,),
-        per_entry,
-        (sizes.expiries, 2),
-        *[(sizes.rows + LANE_WIDTH,)] * len(Rows._fields),
-    )
+def _settings(problem: Problem) -> Problem:
+    return problem._replace(rows=None)  # type: ignore[arg-type]
 
 
 def _pack(sizes: _Sizes, problem: Problem, starts: np.ndarray) -> np.ndarray:
-    return _parcel(sizes).pack(
-        [*problem.stop, *problem.options, len(starts) - 1, starts[-1]],
-        np.concatenate([problem.start, problem.first_step, problem.tilt, *problem.box]),
-        np.stack([starts[:-1], np.diff(starts)], axis=1).ravel(),
-        *problem.rows,
-    )
+    capacity, columns = sizes.capacity, problem.rows
+    header = capacity.header(1, [PER_ENTRY] * len(columns), list(map(len, columns)), starts)
+    return fill(capacity, [header, *jax.tree.leaves(_settings(problem)), *columns])
 
 
 def _unpack(sizes: _Sizes, numbers: Array) -> tuple[Problem, Expiries]:
-    scalars, (start, first_step, tilt, *box), smiles, *rows = _parcel(sizes).unpack(numbers)
-    stop, options = Stop(*scalars[: len(Stop._fields)]), Options(*scalars[len(Stop._fields) : -2])
-    (first, size), (count, widest) = smiles.astype(int).T, scalars[-2:].astype(int)
-    problem = Problem(start, stop, Box(*box), Rows(*rows), options, first_step, tilt)
-    return problem, Expiries(first, size, count, widest, sizes.blocks)
+    packet = Packet(sizes.capacity, numbers)
+    rows = Rows(*(packet.stored(at, sizes.rows + LANE_WIDTH) for at in range(len(Rows._fields))))
+    runs = (x.astype(int) for x in (packet.start, packet.size, packet.runs, packet.entries))
+    return sizes.settings.build(packet.shared)._replace(rows=rows), Expiries(*runs, sizes.blocks)
 
 
 def _solve_one(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
@@ -113,8 +110,12 @@ def solve_all(
     # A power of 8, so that few batch sizes are compiled.
     together = 8 ** -(-(len(problems) - 1).bit_length() // 3) if on_accelerator() else 0
     rows, expiries = int(max(each[-1] for each in starts)), max(map(len, starts))
-    sizes = _Sizes(kind, _room(rows, _ROWS), _room(expiries, _EXPIRIES), blocks[0], together)
-    executable = _solve.bind(sizes, _parcel(sizes).size * max(together, 1))
+    settings, room = (
+        Layout.of(_settings(problems[0])),
+        (_room(rows, _ROWS), _room(expiries, _EXPIRIES)),
+    )
+    sizes = _Sizes(kind, settings, *room, blocks[0], together)
+    executable = _solve.bind(sizes, sizes.capacity.size * max(together, 1))
     if together:
         batch = [_pack(sizes, *each).copy() for each in zip(problems, starts, strict=True)]
         found = executable(lambda: np.concatenate(batch + batch[-1:] * (together - len(batch))))
@@ -140,7 +141,13 @@ def expand(kind: Kind, problem: Problem) -> Inversion:
     columns = len(task_for(kind.layout, order=2).columns)
     # Many columns get less room, so that the result stays small.
     rows = _room(count, _ROWS if columns <= 128 else LANE_WIDTH)
-    sizes = _Sizes(Kind(kind.layout), rows, _room(len(starts), _EXPIRIES), blocks, 0)
+    sizes = _Sizes(
+        Kind(kind.layout),
+        Layout.of(_settings(problem)),
+        rows,
+        _room(len(starts), _EXPIRIES),
+        blocks,
+    )
     pack = functools.partial(_pack, sizes, problem, starts)
-    found = _expand.bind(sizes, _parcel(sizes).size)(pack, count >= LARGE)
+    found = _expand.bind(sizes, sizes.capacity.size)(pack, count >= LARGE)
     return Inversion.from_rows(found[:, :count], columns)

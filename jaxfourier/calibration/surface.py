@@ -11,12 +11,12 @@ from ..core.arrays import namespace, spaced
 from ..core.validation import NON_NEGATIVE, unknown_name
 from ..engines.black.formula import black_price
 from ..quotes import Quotes, forward_and_discount
+from ..runtime.elementwise import Elementwise
 from ..runtime.grouping import run_starts
-from ..runtime.padding import elementwise
 from .objective import Options, Rows
 
 _SCOUTED_EXPIRIES, _SCOUTED_STRIKES = 9, 24
-black_prices = elementwise(black_price)
+black_prices = Elementwise(black_price)
 
 
 @jax.tree_util.register_dataclass

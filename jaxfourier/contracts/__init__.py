@@ -2,12 +2,12 @@
 
 from .asian import Asian
 from .barrier import Barrier
-from .base import BARRIERS, STEPPED, Computation, Contract, Option
+from .base import Contract
 from .digital import Density, Digital
 from .early_exercise import American, Bermudan
 from .european import Call, European, Put, Vanilla
 from .forward_start import ForwardStart
-from .terminal import Payoff, TerminalContract, Terms
+from .terminal import TerminalContract
 from .variance_swap import VarianceSwap
 
 BOOKABLE: tuple[type[Contract], ...] = (
@@ -23,25 +23,19 @@ BOOKABLE: tuple[type[Contract], ...] = (
 """The contracts that a book may hold, in the order that messages list them."""
 
 __all__ = [
-    "BARRIERS",
     "BOOKABLE",
-    "STEPPED",
     "American",
     "Asian",
     "Barrier",
     "Bermudan",
     "Call",
-    "Computation",
     "Contract",
     "Density",
     "Digital",
     "European",
     "ForwardStart",
-    "Option",
-    "Payoff",
     "Put",
     "TerminalContract",
-    "Terms",
     "Vanilla",
     "VarianceSwap",
 ]

@@ -1,17 +1,30 @@
 """Calls and puts that are knocked out or in."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Literal
 
 import equinox as eqx
 import numpy as np
+from jax import Array
 
-from ..core.arrays import compare
-from ..core.validation import NON_NEGATIVE, Numbers, as_floats, unknown_name
-from .base import Computation, Option, Rule
+from ..core.arrays import compare, namespace
+from ..core.validation import NON_NEGATIVE, Numbers, as_floats, broadcast_shape, unknown_name
+from ..engines.dated.terms import Claim, vanilla
+from ..engines.fourier.auto import Auto
+from ..engines.fourier.engine import FOURIER
+from ..engines.fourier.method import Method
+from ..engines.fourier.reduction import VanillaTerms
+from ..engines.legs import Leg
+from ..engines.stepping.survival import SURVIVAL, SurvivalTerms
+from ..kernels.elementary import precision
+from ..market import Market
+from .base import Rule
 from .booking import DATES, Arguments, Booking, BookRow, TermColumn, TermError
-from .dates import as_dates, date_rules
+from .dated import DatedOption, as_dates, date_rules
+
+_VANILLA_SHARE = 1e-4  # Of a knock-in's tolerance, for its European leg, whose digits are cheap.
 
 
 def _from_book(row: BookRow) -> Arguments:
@@ -45,7 +58,27 @@ def _on_its_side(spot: Numbers, level: Numbers, **arguments: Numbers) -> dict[st
     return arguments | {"lower": lower, "upper": upper}
 
 
-class Barrier(Option):
+class _KnockOut(SurvivalTerms):
+    sign: Numbers
+    lower: Numbers
+    upper: Numbers
+    rebate: Numbers
+    fee: Numbers  # What the holder pays if it survives.
+
+    def levels(self) -> list[Array]:
+        return [self.lower, self.upper]
+
+    def corridor(self, time: Array) -> tuple[Numbers, Numbers]:
+        return self.lower, self.upper
+
+    def if_survived(self) -> list[Claim]:
+        return [vanilla(self.strike, self.sign), Claim(cash=-self.fee)]
+
+    def if_ended(self) -> Numbers:
+        return self.rebate
+
+
+class Barrier(DatedOption):
     """Pays the vanilla payoff unless (`knock="out"`), or only if (`"in"`), a barrier is reached.
 
     That is when the price is at or below `lower`, or at or above `upper`, on one of `dates`;
@@ -127,16 +160,31 @@ class Barrier(Option):
         self.rebate = as_floats("rebate", rebate)
 
     @property
-    def _computation(self) -> Computation:  # type: ignore[override]
-        return Computation.KNOCK_IN if self.knock == "in" else Computation.SURVIVAL
+    def _corridor(self) -> tuple[Numbers, Numbers]:
+        lower, upper = self.lower, self.upper
+        return 0.0 if lower is None else lower, math.inf if upper is None else upper
+
+    def _legs(self, market: Market, method: Method) -> tuple[Leg, ...]:
+        """A knock-in is the European option, less what its holder forgoes if the paths survive."""
+        terms = functools.partial(
+            _KnockOut, self.strike, self.maturity, self._sign, *self._corridor
+        )
+        if self.knock == "out":
+            return (self._leg(terms(rebate=self.rebate, fee=0.0), market, method, SURVIVAL),)
+        forgone = self._leg(terms(rebate=0.0, fee=self.rebate), market, method, SURVIVAL)
+        tol, finest = forgone.method.tol, 1e-12 if precision().bits == 64 else 5e-6
+        shape = broadcast_shape(**self._terms())
+        strike = namespace(self.maturity).broadcast_to(self.strike, shape)
+        european = VanillaTerms(strike, self.maturity, self.is_call)
+        accurately = Auto(max(_VANILLA_SHARE * tol, min(tol, finest)))
+        return forgone._replace(weight=-1.0), Leg(FOURIER, european, market, accurately)
 
     @property
     def _default_tol(self) -> float:  # type: ignore[override]
         return 1e-5 if self.dates is None else 1e-8
 
     def _rules(self) -> Iterator[Rule]:
-        lower = 0.0 if self.lower is None else self.lower
-        upper = math.inf if self.upper is None else self.upper
+        lower, upper = self._corridor
         yield Rule("lower", lower, NON_NEGATIVE.contains(lower), str(NON_NEGATIVE))
         yield Rule("upper", upper, upper > 0, "> 0")
         yield Rule("lower", lower, compare(lower, upper) < 0, "below upper", upper)

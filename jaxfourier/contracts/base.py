@@ -1,42 +1,34 @@
-"""What a contract is: its terms, and the kind of computation that prices it."""
+"""What a contract is: its terms, their rules, and the legs that engines value."""
 
-import enum
+import abc
 from collections.abc import Iterable
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ..core.arrays import namespace
 from ..core.record import PlainRecord
-from ..core.validation import NON_NEGATIVE, Domain, Numbers, as_flags, broadcast_shape, is_traced
+from ..core.validation import NON_NEGATIVE, Domain, Numbers, broadcast_shape, is_traced
+from ..engines.fourier.method import Method
+from ..engines.legs import Leg
+from ..market import Market, accruals
 from .booking import Booking
-
-
-class Computation(enum.Enum):
-    """What must be known of the price to value a contract. `pricing.engines` has one of each."""
-
-    TERMINAL = "its distribution at maturity"
-    EXERCISE = "its steps from date to date, backward"
-    SURVIVAL = "its steps from date to date, forward"
-    KNOCK_IN = "those steps, and its distribution at maturity"
-    ARITHMETIC_MEAN = "the distribution of its sum over dates"
-    GEOMETRIC_MEAN = "the distribution of its product over dates"
-    LATER_RETURN = "the distribution of its return between two dates"
-    SQUARED_RETURNS = "the first two moments of its returns"
-
-
-BARRIERS = Computation.SURVIVAL, Computation.KNOCK_IN
-STEPPED = *BARRIERS, Computation.EXERCISE, Computation.ARITHMETIC_MEAN
 
 
 class Rule(NamedTuple):
     """What a term must keep to. It raises if concrete, and makes prices NaN if traced."""
 
     name: str
-    value: Any
-    holds: Any
+    value: Numbers
+    holds: Numbers
     text: str  # Follows "it must be".
-    limit: Any = None  # The other term that the text names.
+    limit: Numbers = None  # The other term that the text names.
     is_shared: bool = False  # A list, which spoils every contract.
+
+    @property
+    def is_kept(self) -> Numbers:
+        """By each contract."""
+        return namespace(self.holds).all(self.holds) if self.is_shared else self.holds
 
     def check(self) -> None:
         """Raise ValueError for the first concrete entry that breaks the rule."""
@@ -60,9 +52,9 @@ class Contract(PlainRecord):
 
     strike: Numbers
     maturity: Numbers
-    _computation: ClassVar[Computation]
     _default_tol: ClassVar[float]
     _domain: ClassVar[Domain] = NON_NEGATIVE
+    _least_price: ClassVar[float | None] = None  # What rounding may not take a price below.
     _booking: ClassVar[Booking]  # Of those in `BOOKABLE`.
 
     def __init__(self, strike: Numbers, maturity: Numbers) -> None:
@@ -76,7 +68,7 @@ class Contract(PlainRecord):
         for rule in self._rules():
             rule.check()
 
-    def _terms(self) -> dict[str, Any]:
+    def _terms(self) -> dict[str, Numbers]:
         """The fields that broadcast."""
         return vars(self)
 
@@ -84,15 +76,15 @@ class Contract(PlainRecord):
         """Those beyond the domain of the strike and the maturity."""
         return ()
 
+    @abc.abstractmethod
+    def _legs(self, market: Market, method: Method) -> tuple[Leg, ...]:
+        """Its parts, or a ValueError if it cannot be priced in this market by this method.
 
-class Option(Contract):
-    """Base class of the calls and puts that depend on the price before maturity."""
+        Numbers are NumPy's in a direct call and JAX's otherwise, and must not decide which legs.
+        """
 
-    is_call: Numbers
-
-    def __init__(self, strike: Numbers, maturity: Numbers, is_call: Numbers) -> None:
-        super().__init__(strike, maturity)
-        self.is_call = as_flags("is_call", is_call)
-
-    def _terms(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("dates", "past")}
+    def _scale(self, market: Market) -> Numbers:
+        """What the tolerance of a sum of legs is a share of."""
+        interest, dividends = accruals(market, self.maturity)
+        xp = namespace(self.maturity)
+        return xp.maximum(market.spot * xp.exp(-dividends), self.strike * xp.exp(-interest))

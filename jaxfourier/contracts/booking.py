@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from ..core.validation import Numbers
 
-Schedule: TypeAlias = int | tuple[float, ...] | None
+BookedDates: TypeAlias = int | tuple[float, ...] | None
 """A count of dates, their times in years, or None for all times."""
 
-Arguments: TypeAlias = Mapping[str, float | str | Schedule]
+Arguments: TypeAlias = Mapping[str, float | str | BookedDates]
 """A contract's keyword arguments. Rows that differ only in floats are priced as one array."""
 
 
@@ -48,7 +48,7 @@ class BookRow:
     words: Mapping[str, str]
     numbers: Mapping[str, float]  # Prices, amounts, and times in years, negative once passed.
     lists: Mapping[str, tuple[float, ...]]
-    dates: Schedule
+    dates: BookedDates
     notes: list[str] = field(default_factory=list)  # For what the contract assumes.
     warnings: list[str] = field(default_factory=list)  # For an assumption that may be wrong.
 

@@ -1,13 +1,15 @@
 """Digital options, and the density: the first and second derivatives of a call by its strike."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 
 from ..core.validation import POSITIVE, Domain, Numbers, as_flags, unknown_name
+from ..engines.fourier.reduction import Moneyness, Replication, sides
+from ..engines.fourier.smile import Payoff
 from .booking import Booking, TermColumn
-from .terminal import Payoff, Replication, TerminalContract, Terms, sides
+from .terminal import TerminalContract
 
 
 class Digital(TerminalContract):
@@ -43,15 +45,18 @@ class Digital(TerminalContract):
             raise ValueError(unknown_name("payment", str(pays), ("cash", "asset")))
         self.pays = pays
 
+    def _at_maturity(self) -> Self:
+        return self
+
     @property
     def _payoff(self) -> Payoff:
         return Payoff(cash=1) if self.pays == "cash" else Payoff(asset=1)
 
-    def _replicate(self, terms: Terms) -> Replication:
-        sign, held = sides(self.is_call, terms)
+    def _replicate(self, moneyness: Moneyness) -> Replication:
+        sign, held = sides(self.is_call, moneyness)
         if self.pays == "asset":
             return Replication(abs(held), 0.0, -sign)
-        strike = jnp.where(terms.strike > 0, terms.strike, 1)
+        strike = jnp.where(moneyness.strike > 0, moneyness.strike, 1)
         return Replication(0.0, abs(held), -sign / strike)
 
 
@@ -63,9 +68,12 @@ class Density(TerminalContract):
     def __init__(self, level: Numbers, maturity: Numbers) -> None:
         super().__init__(POSITIVE.convert("level", level), POSITIVE.convert("maturity", maturity))
 
+    def _at_maturity(self) -> Self:
+        return self
+
     @property
     def _payoff(self) -> Payoff:
         return Payoff(cash=1, asset=1)
 
-    def _replicate(self, terms: Terms) -> Replication:
-        return Replication(0.0, 0.0, 1 / terms.discount / terms.strike / terms.strike)
+    def _replicate(self, moneyness: Moneyness) -> Replication:
+        return Replication(0.0, 0.0, 1 / moneyness.discount / moneyness.strike / moneyness.strike)

@@ -2,12 +2,14 @@
 
 from typing import ClassVar
 
-import jax
-
 from ..core.record import built_quickly
 from ..core.validation import Numbers, as_flags
+from ..engines.black.implied import BLACK_VOL, BlackQuote
+from ..engines.fourier.reduction import VanillaTerms
+from ..market import Market
+from ..runtime.runner import Engine
 from .booking import Booking
-from .terminal import Payoff, Replication, TerminalContract, Terms, sides
+from .terminal import TerminalContract
 
 
 class Vanilla(TerminalContract):
@@ -15,16 +17,11 @@ class Vanilla(TerminalContract):
 
     is_call: ClassVar[Numbers]
 
-    @property
-    def _payoff(self) -> Payoff:
-        return Payoff()
+    def _at_maturity(self) -> VanillaTerms:
+        return VanillaTerms(self.strike, self.maturity, self.is_call)
 
-    def _in_general(self) -> TerminalContract:
-        return jax.tree.unflatten(_EUROPEAN, [self.strike, self.maturity, self.is_call])
-
-    def _replicate(self, terms: Terms) -> Replication:
-        held = sides(self.is_call, terms)[1]
-        return Replication(held, held * -terms.strike, 1.0)
+    def _inversion(self, price: Numbers, market: Market) -> tuple[Engine, BlackQuote]:
+        return BLACK_VOL, BlackQuote.of(price, market, self.strike, self.maturity, self.is_call)
 
 
 @built_quickly
@@ -56,6 +53,3 @@ class European(Vanilla):
     def __init__(self, strike: Numbers, maturity: Numbers, is_call: Numbers) -> None:
         super().__init__(strike, maturity)
         vars(self)["is_call"] = as_flags("is_call", is_call)
-
-
-_EUROPEAN = jax.tree.structure(European(1.0, 1.0, True))

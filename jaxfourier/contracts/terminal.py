@@ -1,57 +1,29 @@
-"""Payoffs that depend only on the price at maturity.
-
-Methods compute one thing: the undiscounted out-of-the-money option over the forward, as
-a function of k = ln(strike / forward), or a derivative of it in k. A contract names the
-derivative that it needs, and says how its price follows from the answer.
-"""
+"""The base of the contracts that depend only on the price at maturity."""
 
 import abc
-from typing import Any, ClassVar, NamedTuple
+import functools
+from typing import ClassVar
 
-import jax.numpy as jnp
-
-from ..engines.fourier.smile import Payoff
-from .base import Computation, Contract
-
-
-class Terms(NamedTuple):
-    """What the market says of each contract. All fields have the contracts' shape."""
-
-    strike: Any
-    discount: Any  # exp(-rT)
-    above: Any  # The strike is at or above the forward, so the call is out of the money.
-
-
-class Replication(NamedTuple):
-    """price = (shares + factor * the method's answer) * S exp(-qT) + cash * exp(-rT)."""
-
-    shares: Any
-    cash: Any
-    factor: Any
+from ..engines.fourier.engine import FOURIER
+from ..engines.fourier.method import Method
+from ..engines.fourier.reduction import TerminalTerms
+from ..engines.legs import Leg
+from ..market import Market, escrow_slopes, escrowed, is_cash
+from .base import Contract
 
 
 class TerminalContract(Contract):
-    """Base class of the contracts that one transform prices."""
+    """One transform prices it. Cash dividends only lower its spot."""
 
-    _computation: ClassVar[Computation] = Computation.TERMINAL
     _default_tol: ClassVar[float] = 1e-12
 
-    @property
     @abc.abstractmethod
-    def _payoff(self) -> Payoff:
-        """Which derivative of the out-of-the-money price the contract needs."""
+    def _at_maturity(self) -> TerminalTerms:
+        """What it pays."""
 
-    def _in_general(self) -> "TerminalContract":
-        """The same contracts in the class that shares their program. Further fields come last."""
-        return self
-
-    @abc.abstractmethod
-    def _replicate(self, terms: Terms) -> Replication:
-        """The contract as a forward position, plus a multiple of that derivative."""
-
-
-def sides(is_call: Any, terms: Terms) -> tuple[Any, Any]:
-    """+1 for calls and -1 for puts, and that sign in the money but 0 out of it."""
-    calls = jnp.broadcast_to(jnp.asarray(is_call) != 0, terms.above.shape)
-    sign = jnp.where(calls, 1.0, -1.0)
-    return sign, jnp.where(calls != terms.above, sign, 0)
+    def _legs(self, market: Market, method: Method) -> tuple[Leg, ...]:
+        if not is_cash(cash := market.dividend):
+            return (Leg(FOURIER, self._at_maturity(), market, method),)
+        lowered = escrowed(market, cash, self.maturity)
+        slopes = functools.partial(escrow_slopes, market, cash, self.maturity)
+        return (Leg(FOURIER, self._at_maturity(), lowered, method, spot_slopes=slopes),)

@@ -18,6 +18,7 @@ from ..core.record import Record
 from ..core.validation import FINITE, Domain, Numbers, as_floats, is_traced, unknown_name
 from ..kernels.analytic import analytic_interval
 from ..runtime.layout import is_number
+from .dynamics import Dynamics
 
 
 class Parameter(NamedTuple):
@@ -143,6 +144,10 @@ class Model(Record):
         """
         return None
 
+    def _dynamics(self) -> Dynamics:
+        """How it moves between dates. By default nothing is known. Ask through `dynamics_of`."""
+        return Dynamics.opaque(self)
+
     def _behaviour(self, probe: Array) -> object:
         """What `runtime.fingerprint` compares: all that this class says for itself."""
         kind, u, t = type(self), lax.complex(probe, probe[::-1]), probe[0]
@@ -167,6 +172,15 @@ class LevyModel(Model):
         # One call for both, so that the formula is compiled once.
         values = self.exponent(jnp.append(jnp.ravel(u), -1j))
         return t * (values[:-1].reshape(jnp.shape(u)) - 1j * values[-1].real * u)
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics(levy=(self,))
+
+
+def dynamics_of(model: Model) -> Dynamics:
+    """A class that replaces its parent's `log_cf` cannot rely on what the parent said of paths."""
+    author = next(x for x in type(model).__mro__ if {"_dynamics", "log_cf"} & vars(x).keys())
+    return vars(author).get("_dynamics", Model._dynamics)(model)
 
 
 def _refuse_unknown_keywords(kind: type[Model], keywords: dict[str, Any]) -> None:

@@ -4,8 +4,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..core.validation import Numbers
-from .base import Model, parameter
-from .dynamics import decompose
+from .base import Model, dynamics_of, parameter
+from .dynamics import Dynamics
+from .variation import integrated_mean, mean_and_variance
 from .volatility.riccati import explosion_time, finite_moments, riccati
 
 
@@ -24,8 +25,8 @@ class CIRClock(Model):
     sigma: float = parameter(0.0, typical=(0.5, 3.0))
 
     def __check_init__(self) -> None:
-        dynamics = decompose(self.process) if isinstance(self.process, Model) else None
-        if dynamics is None or dynamics.variances or dynamics.others:
+        dynamics = dynamics_of(self.process) if isinstance(self.process, Model) else None
+        if dynamics is None or dynamics.factors or dynamics.others:
             raise ValueError(
                 f"CIRClock process = {self.process!r:.60} is not valid: it must be a Levy model, "
                 "which is a LevyModel, Merton, or a Sum of them"
@@ -54,3 +55,10 @@ class CIRClock(Model):
         """The process's own, over the most time that the clock is expected to show."""
         yearly = self.process.rebound(u, jnp.ones(()))
         return None if yearly is None else yearly * t * jnp.maximum(self.y0, self.theta)
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics.opaque(self, self._quadratic_variation)
+
+    def _quadratic_variation(self, t: Array) -> Array:
+        _, yearly = mean_and_variance(lambda u: self.process.log_cf(u, jnp.ones(())))
+        return yearly * integrated_mean(self.y0, self.kappa, self.kappa * self.theta, t)

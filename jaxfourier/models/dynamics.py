@@ -1,143 +1,142 @@
-"""How a model moves between dates, which its characteristic function alone does not say."""
+"""How a model moves between dates, which its characteristic function alone does not say.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+Each model declares it in `_dynamics`, as independent factors of the log return: Levy factors,
+which remember nothing, and state factors, which remember one number, such as a variance.
+"""
 
-import jax
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol, Self, TypeAlias
+
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from .base import LevyModel, Model
-from .levy.black_scholes import BlackScholes
-from .levy.merton import Merton
-from .sum import Sum
-from .volatility.bates import Bates
-from .volatility.heston import Heston
-from .volatility.piecewise_heston import PiecewiseHeston
-from .volatility.riccati import heston_riccati
+from ..core.validation import Numbers
+
+Carry: TypeAlias = Callable[[Array], Array]
+"""Takes a function from one date to the next."""
 
 
-class SquareRoot(NamedTuple):
-    """Heston's variance. The last four fields have a value for each interval between `breaks`."""
+class LevyFactor(Protocol):
+    """A model whose increments are independent and stationary."""
 
-    v0: Array
-    breaks: Array
-    kappa: Array
-    theta: Array
-    sigma: Array
-    rho: Array
+    def log_cf(self, u: Array, t: Array) -> Array: ...
 
-    @classmethod
-    def of(cls, model: Any) -> "SquareRoot":
-        """From a `Heston` or a `PiecewiseHeston`."""
-        breaks = jnp.asarray(getattr(model, "times", ()), float)
-        fields = (getattr(model, name) for name in cls._fields[2:])
-        return cls(model.v0, breaks, *(jnp.broadcast_to(x, len(breaks) + 1) for x in fields))
+    def rebound(self, u: Array, t: Array) -> Numbers | None: ...
 
-    def piece(self, time: Array) -> Array:
-        """The interval that begins at or before each time."""
-        return (self.breaks <= time[..., None]).sum(axis=-1)
 
-    def overlaps(self, start: Array, end: Array) -> Array:
-        """How long each interval lasts between two times."""
-        index, first, last = jnp.arange(len(self.kappa)), self.piece(start), self.piece(end)
-        opens = jnp.where(index == first, start, jnp.append(0.0, self.breaks))
-        closes = jnp.where(index == last, end, jnp.append(self.breaks, 0.0))
-        return jnp.where((first <= index) & (index <= last), closes - opens, 0)
+class NodeRequest(NamedTuple):
+    """What stepping asks of a state factor's nodes. Derivatives hold it fixed."""
+
+    maturity: Array
+    typical_step: Array
+    longest_step: Array
+    highest_frequency: Array
+    order: float  # Paths are weighted by powers of the price up to this.
+    counts: tuple[int, ...]  # Of nodes, for each size of grid that is compiled,
+    choice: Array  # and which of them is in use.
+    shear: Array  # The slope, by the state, of the shift in each node's log-prices.
+
+
+class Nodes(NamedTuple):
+    """Of the state. A model without one has a single node, at 0."""
+
+    variance: Array  # A year, of the factor's diffusion.
+    today: Array  # The weights that interpolate at today's state.
+    offset: Array  # From today's state, in the coordinate in which the shift is linear.
+    shift: Array  # Of each node's log-prices.
+
+
+class Discretisation(Protocol):
+    """A state factor on nodes. A count of them is known only within the code for one grid size."""
+
+    @property
+    def shift_today(self) -> Array:
+        """Of the log-price at today's state. It is 0, but moves with that state."""
+
+    def nodes(self, count: int) -> Nodes: ...
+
+    def coordinate(self, u: Array) -> Array:
+        """What `transition` needs to know of each frequency."""
+
+    def least_decay(self, u: Array, step: Array) -> Array:
+        """The yearly rate at which steps of these lengths damp a frequency, at the calmest node."""
+
+    def transition(
+        self, count: int, coordinates: Array, is_forward: bool
+    ) -> Callable[[Array, Array], Carry]:
+        """From two dates to the map of a spectrum, as (node, frequency), along Im u = -1/2."""
+
+
+class Move(NamedTuple):
+    """What is expected of a state factor's log return over a period."""
+
+    mean: Array
+    variance: Array
+    quadratic_variation: Array
+    state: Array  # The state's moments at its end.
+
+
+class StateFactor(Protocol):
+    """A factor whose log_cf is affine in its state."""
+
+    @property
+    def today(self) -> Array:
+        """The state now."""
+
+    @property
+    def log_cf(self) -> Callable[[Array, Array], Array]:
+        """Of this factor alone."""
 
     def carry_back(self, u: Array, start: Array, end: Array, later: Array) -> tuple[Array, Array]:
         """a and b in E[exp(i u (X_end - X_start) + later v_end)] = exp(a + b v_start)."""
-        lengths = self.overlaps(start, end)
 
-        def earlier(back: Array | int, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            piece = self.piece(end) - back
-            kappa, theta, sigma, rho = (field[piece] for field in self[2:])
-            of_v, integral = heston_riccati(u, kappa, sigma, rho, lengths[piece], state[1])
-            return state[0] + kappa * theta * integral, of_v
+    def regime(self, time: Array) -> Array:
+        """A number that rises whenever the coefficients change."""
 
-        pieces = self.piece(end) - self.piece(start) + 1 if len(self.breaks) else 1
-        return lax.fori_loop(0, pieces, earlier, (jnp.zeros_like(later), later))
+    def highest_variance(self, maturity: Array, log_odds: Array) -> Array:
+        """That it stays below, but for odds of exp(-log_odds)."""
+
+    def early_variance(self, step: Array) -> Array:
+        """Roughly that of its first step."""
+
+    def discretise(self, request: NodeRequest) -> Discretisation: ...
+
+    def moments_today(self) -> Array:
+        """The state's, as `move` takes them."""
+
+    def move(self, state: Array, start: Array, end: Array) -> Move: ...
+
+
+class OpaqueFactor(NamedTuple):
+    """A factor whose moves between dates are not known."""
+
+    name: str
+    quadratic_variation: Callable[[Array], Array] | None  # Its mean up to a time, if that is known.
 
 
 class Dynamics(NamedTuple):
     """A model's independent factors, by what they remember."""
 
-    levy: tuple[Model, ...] = ()  # Nothing: their increments are independent and stationary.
-    variances: tuple[Model, ...] = ()  # A `SquareRoot` variance.
-    others: tuple[Model, ...] = ()
+    levy: tuple[LevyFactor, ...] = ()
+    factors: tuple[StateFactor, ...] = ()
+    others: tuple[OpaqueFactor, ...] = ()
+    volatility: Numbers | None = None  # If the price is just a geometric Brownian motion.
+
+    @classmethod
+    def opaque(cls, model: object, variation: Callable[[Array], Array] | None = None) -> Self:
+        """Of a model that says nothing of its paths, but perhaps their quadratic variation."""
+        return cls(others=(OpaqueFactor(type(model).__name__, variation),))
+
+    @classmethod
+    def total(cls, parts: Sequence[Self]) -> Self:
+        """Of a sum of independent models."""
+        return cls(
+            levy=tuple(factor for part in parts for factor in part.levy),
+            factors=tuple(factor for part in parts for factor in part.factors),
+            others=tuple(factor for part in parts for factor in part.others),
+        )
 
     def exponent(self, u: Array) -> Array:
         """A year's log_cf of the Levy factors."""
         year, u = jnp.ones(()), jnp.asarray(u, complex)
         return sum((factor.log_cf(u, year) for factor in self.levy), jnp.zeros_like(u))
-
-
-def author(model: Model, method: str = "log_cf") -> type:
-    """The class whose formula a model uses. One that replaces a formula says nothing of paths."""
-    return next(kind for kind in type(model).__mro__ if method in vars(kind))
-
-
-def decompose(model: Any) -> Dynamics:
-    """Sort a model's factors."""
-    kind = author(model)
-    if kind is Sum:
-        groups = zip(*map(decompose, model.factors), strict=True)
-        return Dynamics(*(sum(group, ()) for group in groups))
-    if kind is Bates:
-        variance = _unchecked(_HESTON, model.v0, model.kappa, model.theta, model.sigma, model.rho)
-        jumps = _unchecked(_MERTON, 0.0, model.jump_intensity, model.jump_mean, model.jump_std)
-        return Dynamics((jumps,), (variance,))
-    if kind in (Heston, PiecewiseHeston):
-        return Dynamics(variances=(model,))
-    is_levy = issubclass(kind, LevyModel | Merton) and kind.__module__.startswith("jaxfourier.")
-    return Dynamics(levy=(model,)) if is_levy else Dynamics(others=(model,))
-
-
-class Periods(NamedTuple):
-    """Periods that adjoin from now, numbered from 1."""
-
-    size: Array
-    get: Callable[[Array], tuple[Array, Array, Array]]  # One's start, end and frequencies.
-
-
-def joint_log_cf(model: Model, periods: Periods) -> Array:
-    """ln E[exp(i sum u (X_end - X_start))], over the periods."""
-    count, period = periods
-    dynamics = decompose(model)
-    processes = [SquareRoot.of(factor) for factor in dynamics.variances]
-
-    def earlier(back: Array, state: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
-        start, end, u = period(count - back)
-        moved = [p.carry_back(u, start, end, b) for p, b in zip(processes, state[1], strict=True)]
-        constant = state[0] + (end - start) * dynamics.exponent(u)
-        return sum((a for a, _ in moved), constant), [b for _, b in moved]
-
-    zero = jnp.zeros(jnp.shape(period(count)[2]), complex)
-    constant, of_v = lax.fori_loop(0 * count, count, earlier, (zero, [zero] * len(processes)))
-    return sum((b * p.v0 for p, b in zip(processes, of_v, strict=True)), constant)
-
-
-def joint_rebound(model: Model, periods: Periods) -> Array | None:
-    """The total of `Model.rebound` over the periods. A variance has none."""
-
-    def of_period(number: Array) -> list[Any]:
-        start, end, u = periods.get(number)
-        return [jnp.zeros(u.shape), *(x.rebound(u, end - start) for x in decompose(model).levy)]
-
-    zero, *last = of_period(periods.size)
-    if any(rebound is None for rebound in last):
-        return None
-    return lax.fori_loop(jnp.int32(0), periods.size, lambda n, x: x + sum(of_period(n + 1)), zero)
-
-
-def is_black_scholes(model: Model) -> bool:
-    """Whether the price is a geometric Brownian motion by its class."""
-    return author(model) is BlackScholes and author(model, "exponent") is BlackScholes
-
-
-def _unchecked(structure: Any, *values: Any) -> Model:
-    return jax.tree.unflatten(structure, values)
-
-
-_HESTON = jax.tree.structure(Heston(0.0, 0.0, 0.0, 0.0, 0.0))
-_MERTON = jax.tree.structure(Merton(0.0, 0.0, 0.0, 0.0))

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..core.validation import Numbers
-from .base import Model
+from .base import Model, dynamics_of
+from .dynamics import Dynamics
 
 
 class Sum(Model):
@@ -34,6 +35,9 @@ class Sum(Model):
         """The factors' total, if all of them declare one."""
         rebounds = [factor.rebound(u, t) for factor in self.factors]
         return None if any(rebound is None for rebound in rebounds) else sum(rebounds)  # type: ignore[arg-type]
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics.total([dynamics_of(factor) for factor in self.factors])
 
 
 def factors_of(model: Model) -> list[Model]:

@@ -5,7 +5,6 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -16,8 +15,9 @@ from jax.sharding import Mesh
 from ..contracts import Contract
 from ..core.arrays import namespace
 from ..core.devices import on_accelerator
-from ..core.validation import AccuracyWarning, is_traced
+from ..core.validation import AccuracyWarning, Numbers, is_traced
 from ..engines.fourier.method import Method
+from ..engines.legs import withhold
 from ..market import Market
 from ..models.base import Model
 from ..runtime.dispatch import (
@@ -27,18 +27,16 @@ from ..runtime.dispatch import (
     traced,
 )
 from ..runtime.layout import Layout
-from ..runtime.padding import aligned_zeros
+from ..runtime.packing import aligned_zeros
 from ..runtime.progress import hidden, stage
 from ..runtime.sharding import across, fill_batch, mesh_of
 from ..runtime.threads import in_parallel
-from .diagnosis import raise_for_bad_input, refuse_batches
-from .engines import checked_method, engine_for
-from .price import trusted_prices
-from .results import result_shape, withhold
+from .diagnosis import check_types, raise_for_bad_input
+from .valuation import method_for, result_shape, value
 
 # A chunk holds about this many prices: enough to hide dispatch, few enough to share out.
 _CPU_CHUNK, _ACCELERATOR_CHUNK = 2**13, 2**17
-_MOST_MODELS = 2048
+_LEAST_MODELS, _MOST_MODELS = 4, 2048  # Each chunk sorts the contracts anew, so it is never one.
 
 
 def price_batch(
@@ -60,7 +58,8 @@ def price_batch(
     devices, which may be on several hosts. Otherwise `progress=True` shows a bar, and a
     function is called with the number of models done and the total.
     """
-    method = checked_method(models, market, contract, method)
+    check_types(models, market, contract, method)
+    method = method_for(contract, method)
     count = _batch_size(models)
     shape = (count, *result_shape(market, contract))
     if math.prod(shape) == 0:
@@ -90,7 +89,9 @@ def _batch_size(models: Model) -> int:
 
 def _chunk_size(prices_each: int) -> int:
     budget = _ACCELERATOR_CHUNK if on_accelerator() else _CPU_CHUNK
-    return max(1, min(budget // max(prices_each, 64), _MOST_MODELS))
+    return max(
+        1 if on_accelerator() else _LEAST_MODELS, min(budget // max(prices_each, 64), _MOST_MODELS)
+    )
 
 
 class _Batch(eqx.Module):
@@ -107,11 +108,12 @@ class _Batch(eqx.Module):
 @traced
 def _mapped(models: _Batch, market: Market, contract: Contract, method: Method) -> Array:
     size = _chunk_size(math.prod(result_shape(market, contract))) if on_accelerator() else None
-    return lax.map(
-        lambda one: trusted_prices(models.layout.join(one), market, contract, method),
-        models.leaves,
-        batch_size=size,
-    )
+
+    def price(leaves: list[Array]) -> Array:
+        found = value(models.layout.join(leaves), market, contract, method)
+        return withhold(found.accurate, found.price)
+
+    return lax.map(price, models.leaves, batch_size=size)
 
 
 def _in_chunks(
@@ -124,17 +126,16 @@ def _in_chunks(
 ) -> Array:
     count, size = shape[0], _chunk_size(math.prod(shape[1:]))
     layout, leaves = Layout.split(fill_batch(models, count), batch_axes=1)
-    refuse_batches(layout.join([leaf[0] for leaf in leaves]))
     result = aligned_zeros(shape)
-    run = engine_for(market, contract).prepare_batch(layout, market, contract, method)
+    run = value.for_many(layout.join([leaf[0] for leaf in leaves]), market, contract, method)
 
     def fill(start: int) -> int:
         stop = min(start + size, count)
         rows = np.hstack(
             [leaf[start:stop].reshape(stop - start, -1) for leaf in leaves], dtype=float
         )
-        prices, _, accurate = run(rows).reshape(3, stop - start, *shape[1:])
-        result[start:stop] = prices if accurate.all() else withhold(accurate != 0, prices)
+        prices, _, accurate = run(rows)
+        result[start:stop] = prices if accurate.all() else withhold(accurate, prices)
         return stop
 
     for done in (map if count <= size else in_parallel)(fill, range(0, count, size)):
@@ -161,13 +162,15 @@ def _reporter(
             yield lambda done: bar.update(task, completed=done)
 
 
-def _count_gaps(prices: Any) -> tuple[Any, Any]:
+def _count_gaps(prices: Numbers) -> tuple[Numbers, Numbers]:
     # NaN survives a sum, which needs no second array the size of the result.
     gaps = namespace(prices).isnan(prices.reshape(len(prices), -1).sum(axis=1))
     return gaps.sum(), gaps.argmax()
 
 
-def _warn_of_gaps(prices: Array, models: Model, *others: Any) -> None:
+def _warn_of_gaps(
+    prices: Array, models: Model, market: Market, contract: Contract, method: Method
+) -> None:
     is_spread = len(prices.devices()) > 1
     rows, first = map(
         int, jax.jit(_count_gaps)(prices) if is_spread else _count_gaps(np.asarray(prices))
@@ -179,7 +182,7 @@ def _warn_of_gaps(prices: Array, models: Model, *others: Any) -> None:
     if all(getattr(leaf, "is_fully_addressable", True) for leaf in leaves):
         model = jax.tree.map(lambda x: np.asarray(x)[first] if np.ndim(x) else x, models)
         try:
-            raise_for_bad_input(model, *others)
+            raise_for_bad_input(model, market, contract, method)
         except ValueError as error:
             cause = str(error)
     else:

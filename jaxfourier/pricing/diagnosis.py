@@ -1,7 +1,5 @@
 """After a direct call has gone wrong: find the cause, and raise or warn with the remedy."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -10,10 +8,10 @@ from ..contracts import Contract
 from ..engines.fourier.auto import scan
 from ..engines.fourier.checks import Checks, checks_now
 from ..engines.fourier.method import Method
+from ..engines.legs import Valuation
 from ..market import Curve, Dividends, Market, check_dividends, is_cash
 from ..models.base import Model, check, is_built_in, parameters, parts
 from ..runtime.dispatch import as_working_floats, staged
-from .results import Valuation
 
 _ROLES = (
     ("model", Model, "Heston(...)"),
@@ -24,10 +22,10 @@ _ROLES = (
 _MOST_MATURITIES_CHECKED = 64
 
 
-def check_types(*arguments: Any) -> None:
-    """Raise TypeError unless these are a model, a market, a contract and a method."""
+def check_types(*arguments: object) -> None:
+    """Raise TypeError unless these are a model, a market, a contract, and a method or None."""
     for argument, (role, kind, example) in zip(arguments, _ROLES, strict=True):
-        if kind not in type(argument).__mro__:
+        if kind not in type(argument).__mro__ and not (kind is Method and argument is None):
             raise TypeError(f"{role} must be an object such as {example}, not {argument!r:.80}")
 
 
@@ -108,7 +106,7 @@ def describe_misses(
     """How many prices missed the tolerance, the worst of them, and what to do."""
     price, error, accurate = valuation
     missed = ~np.asarray(accurate)
-    sizes = np.full(missed.shape, np.nan) if error is None else np.asarray(error)
+    sizes = np.asarray(error)
     worst = np.argmax(np.where(missed, np.nan_to_num(sizes, nan=np.inf), -1))
     strike, maturity = (
         np.broadcast_to(field, missed.shape).flat[worst]

@@ -1,25 +1,23 @@
 """All the usual Greeks of a whole surface, from one pass over its maturities."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 from jax import Array
 
-from ..contracts import STEPPED, Contract
+from ..contracts import Contract, TerminalContract
 from ..core.arrays import namespace
-from ..core.validation import AccuracyWarning
+from ..core.record import Record
+from ..core.settings import usual_settings
+from ..core.validation import AccuracyWarning, Numbers
 from ..engines.fourier.method import Method
 from ..kernels.elementary import precision
 from ..market import Market
 from ..models.base import Model
-from ..runtime.dispatch import to_device, traced
+from ..runtime.dispatch import to_device
 from ..runtime.layout import Layout
-from .diagnosis import refuse_batches
-from .direct import rows_now
-from .engines import checked_method, engine_for
 from .price import has_gaps, report_trouble
-from .results import Greeks
+from .valuation import sensitivities
 
 _NEAR_EDGE = (
     "Their spot is too near a continuous barrier or an exercise boundary to resolve it. "
@@ -28,21 +26,21 @@ _NEAR_EDGE = (
 _IN_FLOAT32 = "Float32 is too coarse to resolve it. Turn on jax_enable_x64"
 
 
-@traced
-def _traced_greeks(model: Model, market: Market, contract: Contract, method: Method) -> list[Array]:
-    refuse_batches(model)
-    return _fields(
-        Layout.of(model), engine_for(market, contract).greeks(model, market, contract, method)
-    )
+class Greeks(Record):
+    """Prices and their derivatives, each in the shape of the prices.
 
+    `delta` and `gamma` are by spot. `theta` is the change a year as time passes, so minus
+    the derivative by maturity. `rho` is per 1.00 of the interest rate; a curve moves in
+    parallel. `model` has the model's own fields, each holding the derivative by that
+    parameter: `greeks.model.sigma` is the Black-Scholes vega, per 1.00 of volatility.
+    """
 
-def _fields(layout: Layout, rows: Any) -> list[Any]:
-    """The fields of `Greeks`, then the model's leaves."""
-    return [*rows[:5], *layout.cut(namespace(rows).moveaxis(rows[5:], 0, -1))]
-
-
-def _unsure_gammas(price: Array, gamma: Array) -> int:
-    return int((np.isnan(gamma) & ~np.isnan(price)).sum()) if has_gaps(gamma) else 0
+    price: Array
+    delta: Array
+    gamma: Array
+    theta: Array
+    rho: Array
+    model: Numbers
 
 
 def greeks(
@@ -53,20 +51,23 @@ def greeks(
     Bad input raises as in `price`. A contract whose price misses the tolerance is NaN
     throughout, with a warning, and so is a Greek that does not exist.
     """
-    arguments = model, market, contract, checked_method(model, market, contract, method)
-    layout = Layout.of(model)
-    if (rows := rows_now(arguments, with_greeks=True)) is not None:
-        fields = list(map(to_device, _fields(layout, rows)))
-    else:
-        fields = _traced_greeks(*arguments)
-    if has_gaps(fields[0]):
-        report_trouble(None, *arguments, stacklevel=3)
-    if contract._computation in STEPPED and (unsure := _unsure_gammas(fields[0], fields[2])):
-        reason = _NEAR_EDGE if precision().bits == 64 else _IN_FLOAT32
+    found = sensitivities(model, market, contract, method)
+    if has_gaps(found.price):
+        report_trouble(None, model, market, contract, method, stacklevel=3)
+    if not isinstance(contract, TerminalContract) and has_gaps(found.gamma):
+        _warn_of_gamma(np.isnan(found.gamma) & ~np.isnan(found.price))
+    layout = Layout.outline(model)
+    with usual_settings():
+        by_field = layout.cut(namespace(found.by_model).moveaxis(found.by_model, 0, -1))
+    fields = found.price, found.delta, found.gamma, found.theta, found.rho
+    return Greeks(*map(to_device, fields), layout.join(list(map(to_device, by_field))))  # type: ignore[call-arg]
+
+
+def _warn_of_gamma(is_unsure: np.ndarray) -> None:
+    if is_unsure.any():
         warnings.warn(
-            f"gamma is NaN for {unsure} of {fields[0].size} contracts, whose other Greeks stand. "
-            + reason,
+            f"gamma is NaN for {is_unsure.sum()} of {is_unsure.size} contracts, whose other Greeks "
+            f"stand. {_NEAR_EDGE if precision().bits == 64 else _IN_FLOAT32}",
             AccuracyWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
-    return Greeks(*fields[:5], layout.join(fields[5:]))  # type: ignore[call-arg]

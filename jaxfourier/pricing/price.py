@@ -1,8 +1,6 @@
 """The verbs that turn a model, a market, contracts and a method into prices."""
 
-import functools
 import warnings
-from typing import Any
 
 import jax
 import numpy as np
@@ -14,45 +12,16 @@ from ..core.settings import usual_settings
 from ..core.validation import AccuracyWarning, Numbers, is_traced
 from ..engines.fourier.auto import Auto
 from ..engines.fourier.method import Method
+from ..engines.legs import Valuation, withhold
 from ..kernels.elementary import precision
 from ..market import Market
 from ..models.base import Model
-from ..runtime.dispatch import to_device, to_host, traced
-from .diagnosis import describe_misses, raise_for_bad_input, refuse_batches
-from .direct import rows_now, value_now
-from .engines import checked_method, engine_for
-from .results import Valuation, withhold
+from ..runtime.dispatch import to_device, to_host
+from .diagnosis import describe_misses, raise_for_bad_input
+from .valuation import method_for, value
 
-
-@traced
-def trusted_prices(model: Model, market: Market, contract: Contract, method: Method) -> Array:
-    """Prices under a transformation, NaN where they miss the tolerance."""
-    valuation = _traced_value(model, market, contract, method)
-    return withhold(valuation.accurate, valuation.price)
-
-
-def _traced_value(model: Model, market: Market, contract: Contract, method: Method) -> Valuation:
-    refuse_batches(model)
-    return engine_for(market, contract).value(model, market, contract, method)
-
-
-def _with_error(
-    value: Any, model: Model, market: Market, contract: Contract, method: Method
-) -> Any:
-    """The error of a method that estimates none is its distance from `Auto`."""
-    valuation = value(model, market, contract, method)
-    if valuation is None or method._scheme()._estimates_error:
-        return valuation
-    finest = Auto(max(contract._default_tol, 0 if precision().bits == 64 else 1e-5))
-    terms = jax.tree.map(lambda x: constant(x) if is_traced(x) else x, (model, market, contract))
-    reference = value(*terms, finest)
-    return valuation._replace(
-        error=abs(constant(valuation.price) - reference.price) + reference.error
-    )
-
-
-_value = traced(_traced_value)
-_traced_with_error = traced(functools.partial(_with_error, _traced_value))
+_FINEST_IN_FLOAT32 = 1e-5
+_withhold = jax.jit(withhold)
 
 
 def report_trouble(
@@ -64,11 +33,11 @@ def report_trouble(
     stacklevel: int,
 ) -> None:
     """Raise or warn about a direct call that missed its tolerance."""
-    arguments = to_host((model, market, contract, checked_method(model, market, contract, method)))
+    arguments = to_host((model, market, contract, method_for(contract, method)))
     raise_for_bad_input(*arguments)
-    valuation = jax.device_get(valuation or value_now(*arguments) or _value(*arguments))
-    if not valuation.accurate.all():
-        warnings.warn(describe_misses(valuation, *arguments), AccuracyWarning, stacklevel)
+    found: Valuation = jax.device_get(valuation or value(*arguments))
+    if not found.accurate.all():
+        warnings.warn(describe_misses(found, *arguments), AccuracyWarning, stacklevel)
 
 
 def has_gaps(prices: Array) -> bool:
@@ -77,19 +46,13 @@ def has_gaps(prices: Array) -> bool:
 
 
 def _price(model: Model, market: Market, contract: Contract, method: Method | None) -> Array:
-    if (rows := rows_now((model, market, contract, method))) is not None:
-        if np.count_nonzero(rows[2]) < rows[2].size:
-            valuation = Valuation(rows[0], rows[1], rows[2] != 0)
-            report_trouble(valuation, model, market, contract, method, stacklevel=4)
-        return to_device(rows[0])
-    arguments = model, market, contract, checked_method(model, market, contract, method)
-    valuation = _value(*arguments)
-    if is_traced(valuation.price):
+    found = value(model, market, contract, method)
+    if type(found.price) is not np.ndarray and is_traced(found.price):
         with usual_settings():
-            return withhold(valuation.accurate, valuation.price)
-    if not valuation.accurate.all():
-        report_trouble(valuation, *arguments, stacklevel=4)
-    return valuation.price
+            return _withhold(found.accurate, found.price)
+    if np.count_nonzero(found.accurate) < found.accurate.size:
+        report_trouble(found, model, market, contract, method, stacklevel=4)
+    return to_device(found.price)
 
 
 def price(model: Model, market: Market, contract: Contract, method: Method | None = None) -> Array:
@@ -110,14 +73,17 @@ def price_with_error(
     A missed tolerance shows only in the error. For a method with an explicit grid, the
     error is measured against `Auto`.
     """
-    arguments = model, market, contract, checked_method(model, market, contract, method)
-    if valuation := _with_error(value_now, *arguments):
-        prices, errors = to_device(valuation.price), to_device(valuation.error)
-    else:
-        prices, errors, _ = _traced_with_error(*arguments)
+    prices, errors, _ = value(model, market, contract, method)
+    if method is not None and not method._scheme()._estimates_error:
+        finest = Auto(contract._default_tol if precision().bits == 64 else _FINEST_IN_FLOAT32)
+        fixed = jax.tree.map(
+            lambda x: constant(x) if is_traced(x) else x, (model, market, contract)
+        )
+        reference = value(*fixed, finest)
+        errors = abs(constant(prices) - reference.price) + reference.error
     if has_gaps(prices):
-        raise_for_bad_input(*arguments)
-    return prices, errors
+        raise_for_bad_input(model, market, contract, method_for(contract, method))
+    return to_device(prices), to_device(errors)
 
 
 def density(

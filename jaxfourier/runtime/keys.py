@@ -5,6 +5,7 @@ arguments, so a later process need not even trace it. Any other is known by all 
 """
 
 import contextlib
+import dataclasses
 import functools
 import hashlib
 import os
@@ -31,6 +32,8 @@ def is_ours(static: object) -> bool:
     if isinstance(static, Layout):
         kinds = set(node_classes(static.structure)) - {tuple, list, type(None)}
         return all(map(is_built_in, kinds)) and is_ours(static.constants) and not static.fingerprint
+    if dataclasses.is_dataclass(static) and is_built_in(type(static)):
+        static = tuple(vars(static).values())
     return all(map(is_ours, static)) if isinstance(static, tuple) else type(static) in _PLAIN
 
 

@@ -43,6 +43,11 @@ class Layout(NamedTuple):
         """The layout alone."""
         return cls.split(tree)[0]
 
+    @classmethod
+    def outline(cls, tree: Any) -> "Layout":
+        """With no fingerprint, which takes a trace: enough to rebuild it, not to identify it."""
+        return _split(tree)[0]
+
     @property
     def size(self) -> int:
         """How many numbers there are."""
@@ -81,7 +86,7 @@ def _split(tree: Any) -> tuple[Layout, list[Any]]:
 
 def with_numbers(tree: Tree, vector: np.ndarray) -> Tree:
     """A pytree like this one with other numbers, unchecked."""
-    return _split(tree)[0].build(vector)
+    return Layout.outline(tree).build(vector)
 
 
 def ravel(leaves: Sequence[Any]) -> jax.Array:

@@ -12,6 +12,7 @@ _FORMER_MODULES = (
     *(f"methods.grids.{name}" for name in _GRIDS.split()),
     *(f"models.{name}" for name in _MODELS.split()),
     "methods.auto",
+    "pricing.results",
     "sensitivities",
     "validation",
 )

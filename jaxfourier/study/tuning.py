@@ -24,7 +24,7 @@ from ..market import Market
 from ..models.base import Model
 from ..pricing.diagnosis import check_types
 from ..pricing.price import price, price_with_error
-from ..pricing.results import result_shape
+from ..pricing.valuation import result_shape
 from ..runtime.dispatch import as_working_floats, traced
 
 Tuned = TypeVar("Tuned", bound=GridMethod)
@@ -53,7 +53,7 @@ class Trials:
         if 0 in self.shape:
             raise ValueError(_NOTHING_TO_TUNE)
         chain, (shares, cash, factor), _, asset, discount, uncertain, _ = jax.device_get(
-            _reduce(market, contract)
+            _reduce(market, contract._at_maturity())
         )
         terms = shares * asset + cash * discount, factor * asset
         flat = [

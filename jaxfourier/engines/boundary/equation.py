@@ -16,11 +16,10 @@ from jax import Array, lax
 from ...kernels import spectral
 from ...kernels.elementary import log_ratio
 from ...kernels.fusion import keep
-from ..dated.trades import Rows
 
 
 class Resolution(NamedTuple):
-    """How many of each."""
+    """How finely the equation is solved."""
 
     nodes: int  # Of the boundary.
     inner: int  # Points in the boundary's own integrals.
@@ -31,19 +30,30 @@ class Resolution(NamedTuple):
 COARSE, FINE = Resolution(11, 16, 48, 12), Resolution(20, 32, 96, 22)
 
 
-class Put(NamedTuple):
-    """Its terms over the whole of its life: r T, q T and sigma sqrt(T). All have one shape."""
+class FlatOption(NamedTuple):
+    """American calls and puts, on flat rates."""
+
+    spot: Array
+    strike: Array
+    maturity: Array
+    sign: Array  # 1 for a call and -1 for a put.
+    rate: Array
+    dividend: Array
+
+
+class UnitPut(NamedTuple):
+    """A put with a strike and a life of 1, from r T, q T and sigma sqrt(T). All have one shape."""
 
     interest: Array
     dividends: Array
     deviation: Array
 
     @classmethod
-    def of(cls, rows: Rows, volatility: Array) -> "Put":
+    def of(cls, option: FlatOption, volatility: Array) -> "UnitPut":
         """The put that is worth as much as each contract."""
-        rates = rows.rate * rows.maturity, rows.dividend * rows.maturity
-        interest, dividends = (jnp.where(rows.sign > 0, *pair) for pair in (rates[::-1], rates))
-        return cls(interest, dividends, volatility * jnp.sqrt(rows.maturity))
+        rates = option.rate * option.maturity, option.dividend * option.maturity
+        interest, dividends = (jnp.where(option.sign > 0, *pair) for pair in (rates[::-1], rates))
+        return cls(interest, dividends, volatility * jnp.sqrt(option.maturity))
 
     @property
     def is_european(self) -> Array:
@@ -52,7 +62,7 @@ class Put(NamedTuple):
 
     @property
     def has_two_boundaries(self) -> Array:
-        """Those need stepping."""
+        """Whether it is exercised between two prices, as negative rates allow."""
         return (self.interest < 0) & ~self.is_european
 
     @property
@@ -62,7 +72,7 @@ class Put(NamedTuple):
         is_mild = (rates < 1) & (abs(self.interest - self.dividends) < 5 * self.deviation)
         return self.is_european | (is_mild & (self.deviation < 4))
 
-    def exercised(self) -> "Put":
+    def exercised(self) -> "UnitPut":
         """A stand-in that has a boundary, where this one has none."""
         is_sound = ~self.is_european & ~self.has_two_boundaries
         return self._replace(interest=jnp.where(is_sound, self.interest, 0.05))
@@ -97,7 +107,7 @@ def _normal(d: Array) -> Array:
     return 0.5 * lax.erfc(d * -np.sqrt(0.5).item())
 
 
-def first_guess(put: Put, resolution: Resolution) -> Array:
+def first_guess(put: UnitPut, resolution: Resolution) -> Array:
     """A boundary that falls from its last value towards the perpetual option's."""
     put = put.exercised()
     variance = put.deviation**2
@@ -108,7 +118,7 @@ def first_guess(put: Put, resolution: Resolution) -> Array:
     return lax.stop_gradient(-far * jnp.expm1(-1.6 * root * put.deviation[None] / far))
 
 
-def improve(put: Put, depth: Array, resolution: Resolution, iterations: int) -> Array:
+def improve(put: UnitPut, depth: Array, resolution: Resolution, iterations: int) -> Array:
     """The boundary's depth, as (node, option), after so many more iterations."""
     put, left = put.exercised(), _times_left(resolution.nodes)[:, None]
     points, weights = _quadrature(resolution.inner)
@@ -140,11 +150,11 @@ def improve(put: Put, depth: Array, resolution: Resolution, iterations: int) -> 
     return lax.fori_loop(0, iterations, iterate, depth)
 
 
-def value(put: Put, depth: Array, rows: Rows, resolution: Resolution) -> Array:
+def value(put: UnitPut, depth: Array, option: FlatOption, resolution: Resolution) -> Array:
     """Each contract's price. A single put and boundary may serve them all."""
-    is_call, (points, weights) = rows.sign > 0, _quadrature(resolution.outer)
-    spot = jnp.where(is_call, rows.strike, rows.spot)
-    strike = jnp.where(is_call, rows.spot, rows.strike)
+    is_call, (points, weights) = option.sign > 0, _quadrature(resolution.outer)
+    spot = jnp.where(is_call, option.strike, option.spot)
+    strike = jnp.where(is_call, option.spot, option.strike)
     x = log_ratio(spot, strike)
     # Squaring gathers the points near now, for a spot beside the boundary.
     points, weights = np.append(points**2, 1.0), np.append(2 * points * weights, 0.0)
@@ -166,6 +176,6 @@ def value(put: Put, depth: Array, rows: Rows, resolution: Resolution) -> Array:
     return jnp.where(is_exercised, strike - spot, strike * cash - spot * shares)
 
 
-def solve(put: Put, resolution: Resolution) -> Array:
+def solve(put: UnitPut, resolution: Resolution) -> Array:
     """The boundary, from nothing."""
     return improve(put, first_guess(put, resolution), resolution, resolution.iterations)

@@ -3,12 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ...runtime.padding import elementwise
+from ...runtime.elementwise import Elementwise
 from ..black.formula import black_price
-from ..dated.trades import Rows
-from . import equation as boundary
+from . import equation
 
-_RESOLUTION = boundary.Resolution(nodes=6, inner=8, outer=20, iterations=5)
+_RESOLUTION = equation.Resolution(nodes=6, inner=8, outer=20, iterations=5)
 
 
 def _premium(
@@ -21,13 +20,13 @@ def _premium(
     vol: Array,
 ) -> Array:
     """The American price less the European. With two exercise boundaries it is taken as 0."""
-    rows = Rows(spot, strike, maturity, sign, rate, dividend)
-    put = boundary.Put.of(rows, vol)
-    american = boundary.value(put, boundary.solve(put, _RESOLUTION), rows, _RESOLUTION)
+    option = equation.FlatOption(spot, strike, maturity, sign, rate, dividend)
+    put = equation.UnitPut.of(option, vol)
+    american = equation.value(put, equation.solve(put, _RESOLUTION), option, _RESOLUTION)
     asset, cash = spot * jnp.exp(-dividend * maturity), strike * jnp.exp(-rate * maturity)
     time_value = asset * black_price(jnp.log(cash / asset), put.deviation)
     premium = american - time_value - jnp.maximum(sign * (asset - cash), 0)
     return jnp.where(put.is_european | put.has_two_boundaries, 0, jnp.maximum(premium, 0))
 
 
-rough_premium = elementwise(_premium)
+rough_premium = Elementwise(_premium)

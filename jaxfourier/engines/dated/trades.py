@@ -1,148 +1,107 @@
-"""Contracts and their market as compiled code sees them. Every number is a float."""
+"""Dated contracts in their market, as flat rows. Every number is a float."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...contracts.dates import SAME_TIME
-from ...kernels.elementary import precision
-from ...market import Curve, Dividends, present_values
+from ...core.validation import Numbers
+from ...market import present_values
+from .curves import Curves, Ramps, unchecked_dividends
+from .schedule import Schedule
+from .terms import Terms
+
+Own = TypeVar("Own", bound=Terms, covariant=True)
+
+_PER_ROW = ("terms", "spot", "rate", "dividend", "own_model")
 
 
-class Rows(NamedTuple):
-    """What may differ from one contract to the next."""
+class Accuracy(NamedTuple):
+    """As `Auto` takes them."""
 
-    spot: Any
-    strike: Any
-    maturity: Any
-    sign: Any  # 1 for a call and -1 for a put.
-    rate: Any  # It adds to the shared curve, as the next does.
-    dividend: Any
-    lower: Any = 0.0
-    upper: Any = float("inf")
-    rebate: Any = 0.0
-    start: Any = 0.0
-    volatility: Any = None  # In place of a Black-Scholes model's own.
-
-    def first(self) -> "Rows":
-        """The row that stands for a group."""
-        return jax.tree.map(lambda field: field[0], self)
-
-    def payoff(self, level: Array) -> Array:
-        """The vanilla payoff on this level."""
-        gain = self.sign * (level - self.strike)
-        return jnp.where(gain > 0, gain, 0)
+    tol: Numbers
+    rtol: Numbers  # 0 for no such limit.
 
 
-class Ramps(NamedTuple):
-    """A curve's rate times time, as a sum of ramps that begin at `times`. It needs no search."""
+class Trades(NamedTuple, Generic[Own]):
+    """The first five fields have a value for each row, and all rows share the others."""
 
-    times: Any
-    slopes: Any
-
-    @classmethod
-    def of(cls, xp: Any, curve: Curve) -> "Ramps":
-        """NaN if the curve is out of order."""
-        times, rates = xp.asarray(curve.times), xp.asarray(curve.zero_rates)
-        gaps = xp.where((xp.diff(times) > 0) & (times[0] >= 0), xp.diff(times), xp.nan)
-        forwards = xp.concatenate([rates[:1], xp.diff(times * rates) / gaps, rates[-1:]])
-        return cls(xp.append(0.0, times), xp.append(rates[:1], xp.diff(forwards)))
-
-    def accrue(self, time: Array) -> Array:
-        """At a knot, the slope is the one just after it."""
-        since = time[..., None] - self.times
-        return (jnp.where(since >= 0, since, 0) * self.slopes).sum(axis=-1)
-
-
-class Shared(NamedTuple):
-    """What all the contracts of one call have in common. Flags are 0 or 1."""
-
-    model: Any
-    rates: Ramps | None
-    yields: Ramps | None
-    cash: Dividends | None
-    dates: Any  # The first `count` are in use, if they are listed.
-    count: Any
-    is_listed: Any
-    shortest: Any  # Of the steps to the listed dates, like the next.
-    longest: Any
-    is_continuous: Any
-    knocks_in: Any
-    past_count: Any
-    past_total: Any  # Of the fixings or, for a geometric mean, their logarithms.
-    tol: Any
-    rtol: Any  # 0 for no such limit.
-    is_flat: Any = 0.0  # Whether any curves and cash dividends are only padding.
-    elapsed: Any = 0.0  # Brings the listed dates nearer, all together, for theta.
-    dates_move: Any = 0.0  # Whether a derivative moves them one by one.
-    spot_order: Any = 0.0  # Of the derivative that is being taken by the spot or the barriers.
-    gamma_round: Any = 0.0  # Further doublings of the dates, to check a gamma or to improve it.
-
-    def discount(self, rows: Rows, time: Array) -> Array:
-        """exp(-r t)."""
-        return jnp.exp(-_accrued(rows.rate, self.rates, time))
-
-    def retained(self, rows: Rows, time: Array) -> Array:
-        """exp(-q t)."""
-        return jnp.exp(-_accrued(rows.dividend, self.yields, time))
-
-    def carry(self, rows: Rows, time: Array) -> Array:
-        """(r - q) t."""
-        return _accrued(rows.rate, self.rates, time) - _accrued(rows.dividend, self.yields, time)
-
-    def escrow(self, rows: Rows, until: Array) -> Array:
-        """Today's value of the cash dividends up to and including a time."""
-        if self.cash is None:
-            return jnp.zeros_like(until)
-        amounts = self.cash.amounts
-        if self.rates is not None:
-            amounts *= jnp.exp(-self.rates.accrue(self.cash.times))
-        cash = jax.tree.unflatten(jax.tree.structure(self.cash), [self.cash.times, amounts])
-        return present_values(cash, rows.rate, until).sum(axis=0)
-
-    def escrowed_spot(self, rows: Rows) -> Array:
-        """The part of the spot that the model moves."""
-        return rows.spot - self.escrow(rows, rows.maturity)
-
-    def scale(self, rows: Rows) -> Array:
-        """What the tolerance is a share of."""
-        asset = self.escrowed_spot(rows) * self.retained(rows, rows.maturity)
-        return jnp.maximum(asset, rows.strike * self.discount(rows, rows.maturity))
-
-    def allowed(self, rows: Rows, price: Array) -> Array:
-        """The error that each price may have."""
-        relative = jnp.where(self.rtol > 0, self.rtol * abs(price), jnp.inf)
-        return jnp.minimum(self.tol * self.scale(rows), relative)
+    terms: Own
+    spot: Numbers
+    rate: Numbers  # It adds to the curve of rates, as `dividend` does to that of yields.
+    dividend: Numbers
+    own_model: list[Array] | None  # Numbers that take the place of the shared model's.
+    curves: Curves
+    schedule: Schedule
+    tolerance: Accuracy
+    model: Numbers  # Its numeric leaves; or, for a solver, the model itself.
 
     @property
-    def has_today(self) -> Array:
-        """Whether the first date is now."""
-        return (self.is_listed > 0) & (self.count > 0) & (self.dates[0] == 0)
+    def maturity(self) -> Array:
+        """In years."""
+        return self.terms.maturity
 
-    def date(self, maturity: Array, number: Array) -> Array:
+    def rows(self) -> tuple[object, ...]:
+        """The fields that have a value for each row."""
+        return tuple(getattr(self, name) for name in _PER_ROW)
+
+    def with_rows(self, rows: tuple[object, ...]) -> Self:
+        """With these in place of its own."""
+        return self._replace(**dict(zip(_PER_ROW, rows, strict=True)))  # type: ignore[arg-type]
+
+    def shared(self) -> Self:
+        """Without its rows."""
+        return self.with_rows((None,) * len(_PER_ROW))
+
+    def map_rows(self, function: Callable[[Array], Array]) -> Self:
+        """With the function applied to each field of the rows."""
+        return self.with_rows(jax.tree.map(function, self.rows()))
+
+    def take(self, index: Array | int | slice) -> Self:
+        """Some of the rows. Row 0 stands for a group, in all that its rows have in common."""
+        return self.map_rows(lambda field: field[index])
+
+    def date(self, number: Array) -> Array:
         """The contract's own dates, from number 1. Number 0 is now."""
-        listed = self.dates[jnp.clip(number - 1, 0, len(self.dates) - 1)]
-        listed = jnp.where((number > 0) & (listed > 0), listed - self.elapsed, 0)
-        return jnp.where(self.is_listed > 0, listed, maturity * number / jnp.maximum(self.count, 1))
+        return self.schedule.date(self.maturity, number)
 
-    def step_range(self, maturity: Array) -> tuple[Array, Array]:
-        """The shortest and the longest time between the contract's own dates, or to maturity."""
-        even = maturity / jnp.maximum(self.count, 1)
-        last = maturity - self.date(maturity, self.count.astype(jnp.int32))
-        shortest = jnp.minimum(
-            self.shortest, jnp.where(last > same_time() * maturity, last, maturity)
-        )
-        listed = shortest, jnp.maximum(self.longest, last)
-        return jnp.where(self.is_listed > 0, listed[0], even), jnp.where(
-            self.is_listed > 0, listed[1], even
-        )
+    def discount(self, time: Array) -> Array:
+        """exp(-r t)."""
+        return jnp.exp(-_accrued(self.rate, self.curves.rates, time))
 
+    def retained(self, time: Array) -> Array:
+        """exp(-q t)."""
+        return jnp.exp(-_accrued(self.dividend, self.curves.yields, time))
 
-def same_time() -> float:
-    """Times that differ by less than this share are one."""
-    return max(SAME_TIME, 4 * float(precision().eps))
+    def carry(self, time: Array) -> Array:
+        """(r - q) t."""
+        interest = _accrued(self.rate, self.curves.rates, time)
+        return interest - _accrued(self.dividend, self.curves.yields, time)
+
+    def escrow(self, until: Array) -> Array:
+        """Today's value of the cash dividends up to and including a time."""
+        if (cash := self.curves.cash) is None:
+            return jnp.zeros_like(until)
+        if self.curves.rates is not None:
+            on_curve = jnp.exp(-self.curves.rates.accrue(cash.times))
+            cash = unchecked_dividends(cash.times, cash.amounts * on_curve)
+        return present_values(cash, self.rate, until).sum(axis=0)
+
+    def escrowed_spot(self) -> Array:
+        """The part of the spot that the model moves."""
+        return self.spot - self.escrow(self.maturity)
+
+    def scale(self) -> Array:
+        """What the tolerance is a share of."""
+        asset = self.escrowed_spot() * self.retained(self.maturity)
+        return jnp.maximum(asset, self.terms.strike * self.discount(self.maturity))
+
+    def allowed_error(self, price: Array) -> Array:
+        """Under both tolerances."""
+        tol, rtol = self.tolerance
+        return jnp.minimum(tol * self.scale(), jnp.where(rtol > 0, rtol * abs(price), jnp.inf))
 
 
 def _accrued(flat: Array, curve: Ramps | None, time: Array) -> Array:

@@ -3,7 +3,7 @@
 A price is a forward position plus a multiple of that answer.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -11,23 +11,24 @@ from jax import Array, lax
 
 from ...kernels.elementary import precision
 from ...kernels.linear import times_step
-from ...pricing.results import Valuation, withhold
+from ..legs import Sensitivities, Valuation, withhold
 from .columns import CARRY, LOG_STRIKE, MATURITY, Column
 from .method import Inversion
 from .reduction import Reduction
 
 VALUE: tuple[Column, ...] = ((),)
+_UNDERFLOW = 1e4  # Times the smallest float. A price below it has no digits to be right in.
 
 
 def greek_columns(numbers: int, needs_carry: bool) -> tuple[Column, ...]:
-    """What `greek_rows` needs of a model with this many numbers."""
+    """What `sensitivities` needs of a model with this many numbers."""
     moving = [LOG_STRIKE, MATURITY, *([CARRY] if needs_carry else []), *range(numbers)]
     return ((), (LOG_STRIKE, LOG_STRIKE), *((variable,) for variable in moving))
 
 
-def where_certain(reduction: Reduction, found: Inversion, poison: Array) -> Inversion:
+def where_certain(reduction: Reduction, found: Inversion, nan_if_invalid: Array) -> Inversion:
     """Blank the answer at maturity or strike 0, though an invalid model spoils even those."""
-    columns = jnp.where(reduction.uncertain[None], found.columns, poison)
+    columns = jnp.where(reduction.uncertain[None], found.columns, nan_if_invalid)
     return Inversion(
         columns, *(None if x is None else jnp.where(reduction.uncertain, x, 0) for x in found[1:])
     )
@@ -46,35 +47,32 @@ def _product_jvp(
     return _product(*primals), times_step(primals[1], tangents[0]) + primals[0] * tangents[1]
 
 
-def valuation(reduction: Reduction, found: Inversion, rtol: Any) -> Valuation:
+def valuation(reduction: Reduction, found: Inversion, rtol: Array | float | None) -> Valuation:
     """The price, its error in price units, and whether the tolerances were met."""
     shares, cash, factor = reduction.replication
     position, unit = shares * reduction.asset + cash * reduction.discount, factor * reduction.asset
     # At the money, rounding can leave -1e-16. Remove it and keep the slope.
     position -= lax.stop_gradient(jnp.minimum(position, 0))
-    price = position + reduction.poison + _product(unit, found.columns[0])
+    price = position + reduction.nan_if_invalid + _product(unit, found.columns[0])
     accurate = jnp.isfinite(price)
     if found.error is None:
-        return Valuation(price, None, accurate)
+        return Valuation(price, jnp.full_like(price, jnp.nan), accurate)
     error, info = abs(unit) * found.error, precision()
     accurate &= found.missed == 0
     if rtol is not None:
-        accurate &= error <= rtol * abs(price) + 1e4 * info.tiny
+        accurate &= error <= rtol * abs(price) + _UNDERFLOW * info.tiny
     error += 2 * info.eps * (abs(price) + jnp.where((shares == 0) & (cash == 0), 0, abs(unit)))
     return Valuation(price, lax.stop_gradient(error), accurate)
 
 
-def greek_rows(
+def sensitivities(
     reduction: Reduction,
     found: Inversion,
     columns: tuple[Column, ...],
-    rtol: Any,
-    forward_rates: Any,
-) -> Array:
-    """The fields of `Greeks`, then a row for each of the model's numbers. NaN unless accurate.
-
-    They follow by the chain rule through k = ln(K / S) - r T + q T.
-    """
+    rtol: Array | float | None,
+    forward_rates: Sequence[Array],
+) -> Sensitivities:
+    """By the chain rule through k = ln(K / S) - r T + q T."""
     slopes = dict(zip(columns, found.columns, strict=True))
     answer, by_strike, by_carry = slopes[()], slopes[LOG_STRIKE,], slopes.get((CARRY,), 0.0)
     (shares, cash, factor), asset, spot = reduction.replication, reduction.asset, reduction.spot
@@ -94,4 +92,4 @@ def greek_rows(
         by_interest * maturity,
         *(unit * slope for column, slope in slopes.items() if column and column[0] >= 0),
     ]
-    return withhold(accurate[None], jnp.stack(rows))
+    return Sensitivities.from_table(withhold(accurate[None], jnp.stack(rows)))

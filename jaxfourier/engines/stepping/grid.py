@@ -15,7 +15,7 @@ _SPARE = MARGIN + 7  # Cells beyond each end of the range.
 class Ladder(NamedTuple):
     """Each level halves the step of the one before."""
 
-    shapes: tuple[tuple[int, int], ...]  # Variance nodes and points. Each is compiled apart.
+    shapes: tuple[tuple[int, int], ...]  # Nodes of the state, and points. Each is compiled apart.
     levels: tuple[tuple[int, int], ...]  # A shape, and how many times the range its period is.
 
     @property
@@ -23,31 +23,40 @@ class Ladder(NamedTuple):
         """In the largest grid."""
         return self.shapes[-1][1]
 
-    def column(self, name: str) -> Array:
-        """For each level: its "shape", "nodes", "points" or "stretch"."""
-        shape, stretch = np.array(self.levels).T
-        nodes, points = np.array(self.shapes)[shape].T
-        columns = {"shape": shape, "nodes": nodes, "points": points, "stretch": stretch}
-        return jnp.asarray(columns[name], jnp.int32)
+    @property
+    def shape_numbers(self) -> Array:
+        """For each level."""
+        return jnp.array([shape for shape, _ in self.levels], jnp.int32)
+
+    @property
+    def nodes(self) -> Array:
+        """For each level."""
+        return jnp.array([self.shapes[shape][0] for shape, _ in self.levels], jnp.int32)
+
+    @property
+    def points(self) -> Array:
+        """For each level."""
+        return jnp.array([self.shapes[shape][1] for shape, _ in self.levels], jnp.int32)
 
     def steps(self, width: Array) -> Array:
         """Each level's step, for a range of this width."""
-        return width * self.column("stretch") / (self.column("points") - 2 * _SPARE)
+        stretch = jnp.array([stretch for _, stretch in self.levels], jnp.int32)
+        return width * stretch / (self.points - 2 * _SPARE)
 
 
 # Two levels share a size, which halves the compiling and also tests the range.
 _LEVY = Ladder(
     tuple((1, 512 * 4**n) for n in range(5)), tuple((n // 2, 2 - n % 2) for n in range(10))
 )
-_VARIANCE = Ladder(
+_WITH_STATE = Ladder(
     ((8, 256), (12, 512), (16, 1024), (20, 2048), (24, 4096), (32, 8192), (40, 16384)),
     tuple((n, 1) for n in range(7)),
 )
 
 
 def ladder_for(dynamics: Dynamics) -> Ladder:
-    """With a variance, its nodes grow along with the points."""
-    return _VARIANCE if dynamics.variances else _LEVY
+    """With a state factor, its nodes grow along with the points."""
+    return _WITH_STATE if dynamics.factors else _LEVY
 
 
 class Grid(NamedTuple):
@@ -60,7 +69,7 @@ class Grid(NamedTuple):
     @classmethod
     def over(cls, low: Array, high: Array, ladder: Ladder, level: Array) -> "Grid":
         """A level's grid, centred on the range."""
-        step, size = ladder.steps(high - low)[level], ladder.column("points")[level]
+        step, size = ladder.steps(high - low)[level], ladder.points[level]
         return cls(jnp.round((low + high) / (2 * step) - size / 2), step, size)
 
     def points(self, size: int) -> Array:

@@ -7,11 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..dated.trades import Shared, same_time
+from ..dated.schedule import Schedule, same_time
+from ..dated.trades import Trades
 
-ROOM = 2**14
-"""The most steps in a pass."""
-MOST_BLOCKS = 12
+MOST_STEPS = 2**14
+"""In one pass."""
+MOST_GRADINGS = 12
+_NEAR = 0.1  # A dividend within this share of the end of a stretch takes its place.
 
 
 class Timeline(NamedTuple):
@@ -23,12 +25,12 @@ class Timeline(NamedTuple):
     last_is_own: Array  # False if maturity was added to the contract's dates.
 
 
-def lay_out(
-    shared: Shared, maturity: Array, blocks: Array, doublings: Array, reaches_maturity: bool
+def timeline_for(
+    lead: Trades, gradings: Array, doublings: Array, reaches_maturity: bool
 ) -> Timeline:
     """Whichever kind the contract needs."""
-    own = _own_dates(shared, maturity, reaches_maturity)
-    graded, is_continuous = _graded(shared, maturity, blocks, doublings), shared.is_continuous > 0
+    own = _own_dates(lead.schedule, lead.maturity, reaches_maturity)
+    graded, is_continuous = _graded(lead, gradings, doublings), lead.schedule.is_continuous > 0
     return Timeline(
         jnp.where(is_continuous, graded.last, own.last),
         lambda number: jnp.where(is_continuous, graded.date(number), own.date(number)),
@@ -37,37 +39,37 @@ def lay_out(
     )
 
 
-def _own_dates(shared: Shared, maturity: Array, reaches_maturity: bool) -> Timeline:
+def _own_dates(schedule: Schedule, maturity: Array, reaches_maturity: bool) -> Timeline:
     """A date today needs no step, and is left to the caller."""
-    given, skipped = shared.count.astype(jnp.int32), shared.has_today.astype(jnp.int32)
-    is_short = (shared.date(maturity, given) < maturity * (1 - same_time())) & reaches_maturity
+    given, skipped = schedule.size.astype(jnp.int32), schedule.has_today.astype(jnp.int32)
+    is_short = (schedule.date(maturity, given) < maturity * (1 - same_time())) & reaches_maturity
     count = given - skipped + is_short
 
     def date(number: Array) -> Array:
-        own = shared.date(maturity, number + skipped)
+        own = schedule.date(maturity, number + skipped)
         return jnp.where((number >= count) & reaches_maturity, maturity, own)
 
     def stretch(number: Array) -> Array:
         # Theta shortens only the first of listed steps, and maturity moves only the last.
         ends = (number > 1).astype(jnp.int32) + (number >= count)
-        return jnp.where(shared.is_listed > 0, jnp.where(shared.dates_move > 0, number, ends), 0)
+        return jnp.where(schedule.is_listed > 0, jnp.where(schedule.is_moving > 0, number, ends), 0)
 
     return Timeline(count, date, stretch, ~is_short)
 
 
-def _graded(shared: Shared, maturity: Array, blocks: Array, doublings: Array) -> Timeline:
+def _graded(lead: Trades, gradings: Array, doublings: Array) -> Timeline:
     """Stretches that end at maturity / 4^n and at each dividend, each in equal steps.
 
     Short first steps resolve a spot near the barrier or the exercise boundary. Every stretch is
     doubled alike, so that the error has an expansion in the step.
     """
-    powers = np.arange(MOST_BLOCKS, -1, -1)
-    ends = maturity * jnp.where(powers <= blocks, jnp.asarray(0.25**powers, float), 0)
-    if shared.cash is not None:
-        times = shared.cash.times
-        is_due = (times < maturity * (1 - same_time())) & (shared.cash.amounts > 0)
-        # A dividend stands in for an end close by, since a derivative would move them apart.
-        is_near = (abs(times[:, None] - ends[None]) < 0.1 * ends[None]) & is_due[:, None]
+    maturity, cash, powers = lead.maturity, lead.curves.cash, np.arange(MOST_GRADINGS, -1, -1)
+    ends = maturity * jnp.where(powers <= gradings, jnp.asarray(0.25**powers, float), 0)
+    if cash is not None:
+        times = cash.times
+        is_due = (times < maturity * (1 - same_time())) & (cash.amounts > 0)
+        # Two ends that nearly coincide would be moved past each other by a derivative.
+        is_near = (abs(times[:, None] - ends[None]) < _NEAR * ends[None]) & is_due[:, None]
         ends = jnp.where(is_near.any(axis=0) & (powers > 0), 0, ends)
         ends = jnp.sort(jnp.append(ends, jnp.where(is_due, times, 0)))
     starts = jnp.append(0.0, ends[:-1])

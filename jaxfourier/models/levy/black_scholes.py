@@ -6,6 +6,7 @@ from jax import Array
 
 from ...core.record import built_quickly
 from ..base import LevyModel, parameter
+from ..dynamics import Dynamics
 from .diffusion import kink_at_zero
 
 
@@ -30,3 +31,7 @@ class BlackScholes(LevyModel):
     def rebound(self, u: Array, t: Array) -> float:
         """The modulus only falls."""
         return 0.0
+
+    def _dynamics(self) -> Dynamics:
+        is_brownian = type(self).exponent is BlackScholes.exponent  # A subclass may replace it.
+        return Dynamics(levy=(self,), volatility=self.sigma if is_brownian else None)

@@ -6,6 +6,7 @@ from jax import Array
 from ...core.record import built_quickly
 from ...kernels import elementary as fast
 from ..base import LevyModel, parameter
+from ..dynamics import Dynamics
 from .diffusion import kink_at_zero
 
 
@@ -45,3 +46,6 @@ class Kou(LevyModel):
     def rebound(self, u: Array, t: Array) -> float:
         """The modulus only falls."""
         return 0.0
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics(levy=(self,))

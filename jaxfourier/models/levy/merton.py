@@ -8,6 +8,7 @@ from jax import Array
 from ...core.record import built_quickly
 from ...kernels import elementary as fast
 from ..base import Model, parameter
+from ..dynamics import Dynamics
 from .diffusion import kink_at_zero
 
 
@@ -53,3 +54,6 @@ class Merton(Model):
     def rebound(self, u: Array, t: Array) -> Array:
         """Jumps of nearly one size make the modulus oscillate."""
         return normal_jumps_rebound(u, self.jump_intensity * t, self.jump_mean, self.jump_std)
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics(levy=(self,))

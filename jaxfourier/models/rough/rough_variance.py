@@ -1,6 +1,7 @@
 """What the two rough Heston models share: log_cf from the fractional Riccati equation."""
 
 import abc
+import functools
 import math
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from ...kernels import elementary as fast
 from ...kernels.fusion import keep
 from ...kernels.lanes import contract
 from ..base import Model
+from ..dynamics import Dynamics
+from ..variation import variation_without_jumps
 from .fractional_riccati import Equation, integrals
 
 
@@ -44,6 +47,9 @@ class RoughVariance(Model):
     def log_cf_with_error(self, u: Array, t: Array, tol: Numbers) -> tuple[Array, Array]:
         """`log_cf` on as many nodes as `tol` needs, and an estimate of its error."""
         return _solve(self, u, t, tol)
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics.opaque(self, functools.partial(variation_without_jumps, self.log_cf))
 
     def moment_range(self, t: Array) -> tuple[Array, Array]:
         """The orders at which the solver finds no explosion: a little inside the true ends."""

@@ -1,11 +1,15 @@
 """Bates's stochastic volatility with jumps."""
 
+import jax
 from jax import Array
 
 from ...core.record import built_quickly
 from ..base import parameter
-from ..levy.merton import normal_jumps, normal_jumps_rebound
+from ..dynamics import Dynamics
+from ..levy.merton import Merton, normal_jumps, normal_jumps_rebound
 from .heston import Heston
+
+_MERTON = jax.tree.structure(Merton(0.0, 0.0, 0.0, 0.0))
 
 
 @built_quickly
@@ -32,3 +36,8 @@ class Bates(Heston):
     def rebound(self, u: Array, t: Array) -> Array:  # type: ignore[override]
         """Jumps of nearly one size make the modulus oscillate."""
         return normal_jumps_rebound(u, self.jump_intensity * t, self.jump_mean, self.jump_std)
+
+    def _dynamics(self) -> Dynamics:
+        # Unchecked, since an invalid model must give NaN under a transformation.
+        jumps = [0.0, self.jump_intensity, self.jump_mean, self.jump_std]
+        return super()._dynamics()._replace(levy=(jax.tree.unflatten(_MERTON, jumps),))

@@ -8,6 +8,8 @@ from jax import Array
 from ...core.record import built_quickly
 from ...kernels import elementary as fast
 from ..base import Model, parameter
+from ..dynamics import Dynamics
+from ..variation import integrated_mean
 
 
 @built_quickly
@@ -58,3 +60,11 @@ class BNS(Model):
     def _memory(self, t: Array) -> Array:
         """What a unit of variance adds to the total variance of the next `t` years."""
         return t * fast.expm1_ratio(jnp.asarray(-self.decay * t + 0j)).real
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics.opaque(self, self._quadratic_variation)
+
+    def _quadratic_variation(self, t: Array) -> Array:
+        intensity = self.shape * self.decay
+        jumps = 2 * intensity * t * (self.leverage / self.rate) ** 2
+        return integrated_mean(self.v0, self.decay, intensity / self.rate, t) + jumps

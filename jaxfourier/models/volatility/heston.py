@@ -1,12 +1,16 @@
 """Heston's stochastic volatility."""
 
+import functools
+
 import jax.numpy as jnp
 from jax import Array
 
 from ...core.record import built_quickly
 from ...kernels.fusion import keep
 from ..base import Model, parameter
+from ..dynamics import Dynamics
 from .riccati import heston_moments, unit_riccati
+from .variance_factor import VarianceFactor
 
 
 @built_quickly
@@ -49,3 +53,8 @@ class Heston(Model):
     def rebound(self, u: Array, t: Array) -> float:
         """The modulus only falls."""
         return 0.0
+
+    def _dynamics(self) -> Dynamics:
+        coefficients = self.kappa, self.theta, self.sigma, self.rho
+        log_cf = functools.partial(Heston.log_cf, self)  # A subclass may add jumps to its own.
+        return Dynamics(factors=(VarianceFactor(self.v0, (), coefficients, log_cf),))

@@ -5,8 +5,10 @@ from jax import Array, lax
 
 from ...core.validation import Numbers
 from ..base import Model, parameter
+from ..dynamics import Dynamics
 from ..pieces import break_points, in_order, pieces, set_fields, time_left
 from .riccati import finite_moments, heston_riccati, moment_coefficient
+from .variance_factor import VarianceFactor
 
 
 class PiecewiseHeston(Model):
@@ -76,3 +78,7 @@ class PiecewiseHeston(Model):
         left = time_left(self.times, t)
         lengths = left - jnp.append(left[1:], 0.0)
         return jnp.stack([self.kappa, self.theta, self.sigma, self.rho, lengths], axis=1)
+
+    def _dynamics(self) -> Dynamics:
+        coefficients = self.kappa, self.theta, self.sigma, self.rho
+        return Dynamics(factors=(VarianceFactor(self.v0, self.times, coefficients, self.log_cf),))

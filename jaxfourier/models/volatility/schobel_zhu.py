@@ -1,5 +1,7 @@
 """Schöbel and Zhu's Gaussian volatility."""
 
+import functools
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -8,6 +10,8 @@ from ...kernels import elementary as fast
 from ...kernels.fusion import keep
 from ...kernels.special import tanh_remainder
 from ..base import Model, parameter
+from ..dynamics import Dynamics
+from ..variation import variation_without_jumps
 from .riccati import heston_moments, heston_terms, riccati
 
 
@@ -46,3 +50,6 @@ class SchobelZhu(Model):
     def rebound(self, u: Array, t: Array) -> float:
         """The modulus only falls."""
         return 0.0
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics.opaque(self, functools.partial(variation_without_jumps, self.log_cf))

@@ -6,7 +6,9 @@ from jax import Array, lax
 from ...core.record import built_quickly
 from ...kernels import elementary as fast
 from ..base import Model, parameter
+from ..dynamics import Dynamics
 from ..levy.merton import log_jump_cf
+from ..variation import integrated_mean
 from .riccati import finite_moments, heston_terms, moment_coefficient, riccati
 
 
@@ -69,3 +71,12 @@ class SVCJ(Model):
         of_v = jnp.maximum(moment_coefficient(p, self.kappa, self.sigma, self.rho, t), 0)
         room = 1 - self.variance_jump * (self.jump_slope * p + of_v)
         return 2 * self.jump_intensity * t * size / room
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics.opaque(self, self._quadratic_variation)
+
+    def _quadratic_variation(self, t: Array) -> Array:
+        source = self.kappa * self.theta + self.jump_intensity * self.variance_jump
+        shared = self.jump_slope * self.variance_jump
+        square = (self.jump_mean + shared) ** 2 + self.jump_std**2 + shared**2
+        return integrated_mean(self.v0, self.kappa, source, t) + self.jump_intensity * t * square

@@ -1,5 +1,7 @@
 """The 3/2 model of stochastic volatility."""
 
+import functools
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -7,6 +9,8 @@ from ...core.record import built_quickly
 from ...kernels import elementary as fast
 from ...kernels.kummer import log_scaled_kummer
 from ..base import Model, parameter
+from ..dynamics import Dynamics
+from ..variation import variation_without_jumps
 
 
 @built_quickly
@@ -54,3 +58,6 @@ class ThreeHalves(Model):
     @property
     def _slack(self) -> float:
         return self.kappa - self.rho * self.sigma + self.sigma**2 / 2
+
+    def _dynamics(self) -> Dynamics:
+        return Dynamics.opaque(self, functools.partial(variation_without_jumps, self.log_cf))

@@ -6,19 +6,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...models.base import Model, is_built_in
-from ...models.dynamics import Dynamics, SquareRoot
-from ...models.volatility.variance_nodes import spread_of
+from ...models.base import Model, dynamics_of, is_built_in
 from ..fourier.auto.scan import scan
 
 _DISTANCES = 0.03 * 1.75 ** np.arange(32)  # Of moments' orders from [0, 1].
 _FREQUENCIES = 2.0 ** np.arange(-2, 30, 0.5)
+_INSIDE = 0.999  # Orders stay within this share of the way to where the moments end.
+_BROWNIAN_POWER = 1.95  # An exponent that grows faster than this power of u has a diffusion.
 
 
 class Tails(NamedTuple):
     """Cumulant generating functions, at orders below 0 and above 1, for Chernoff's bounds."""
 
-    distances: Array  # As (side, order), like the next two. The left side comes first.
+    distances: Array  # Every field is (side, order), with the left side first.
     whole: Array  # Over the contract's life. The bound holds for the path's extremes too.
     yearly: Array  # Over any short step, for each year of it.
 
@@ -28,7 +28,7 @@ class Tails(NamedTuple):
         return jnp.minimum(((cumulants + log_odds) / (self.distances + 0.5)).min(1), 2 * log_odds)
 
     def plain_reach(self, log_odds: Array) -> Array:
-        """The same by the odds of cash going down and of shares going up. It may be infinite."""
+        """How far by the odds of cash going down, and of shares going up. It may be infinite."""
         return ((self.whole + log_odds) / self.distances).min(axis=1)
 
 
@@ -61,36 +61,44 @@ def _place(u: Array) -> Array:
     return jnp.clip(jnp.nan_to_num(place), 0, len(_FREQUENCIES) - 1).astype(jnp.int32)
 
 
-def survey(
-    model: Model, dynamics: Dynamics, maturity: Array, step: Array, log_odds: Array
-) -> tuple[Tails, Decay]:
-    """Read the model once, for both. `step` is a typical time between dates."""
-    low, high = model.moment_range(maturity)
-    room = jnp.minimum(0.999 * jnp.stack([-low, high - 1]).astype(float), 1e12)[:, None]
-    distances = 1 / (jnp.asarray(1 / _DISTANCES, float) + 1 / room)
+class Survey(NamedTuple):
+    """Of the model, for one group."""
+
+    tails: Tails
+    decay: Decay
+    log_odds: Array  # What lies beyond the grid may have odds of exp(-log_odds).
+    longest_step: Array  # Between the contract's own dates.
+
+
+def read_model(model: Model, maturity: Array, step: Array, log_odds: Array) -> tuple[Tails, Decay]:
+    """One evaluation serves for both. `step` is a typical time between dates."""
+    dynamics, (low, high) = dynamics_of(model), model.moment_range(maturity)
+    ends = jnp.minimum(_INSIDE * jnp.stack([-low, high - 1]).astype(float), 1e12)[:, None]
+    distances = 1 / (jnp.asarray(1 / _DISTANCES, float) + 1 / ends)
     orders = jnp.array([[0.0], [1.0]]) + jnp.array([[-1.0], [1.0]]) * distances
     u = jnp.asarray(_FREQUENCIES, float)
     values = dynamics.exponent(jnp.append(-1j * orders, u - 0.5j))
     yearly, exponent = values[: orders.size].real.reshape(orders.shape), values[orders.size :]
     whole, levy_rate = maturity * yearly, -exponent.real
-    for factor in dynamics.variances:
-        process = SquareRoot.of(factor)
+    for factor in dynamics.factors:
         whole += factor.log_cf(-1j * orders, maturity).real
-        yearly += orders * (orders - 1) / 2 * spread_of(process, maturity, 1.0).range(log_odds)[1]
-        exponent -= u**2 / 2 * (process.v0 + process.kappa[0] * process.theta[0] * step)
+        yearly += orders * (orders - 1) / 2 * factor.highest_variance(maturity, log_odds)
+        exponent -= u**2 / 2 * factor.early_variance(step)
 
     # By Jensen's inequality they are positive, unless the price can jump to 0.
     is_sound = (whole > -1e-9 * distances) & (distances > 0)
     is_sound &= is_sound[:, :1]
     tails = Tails(distances, *(jnp.where(is_sound, abs(x), jnp.inf) for x in (whole, yearly)))
+
     cutoff = jnp.asarray(jnp.inf)
     if not is_built_in(model) and dynamics.levy:
         cutoff = scan(lambda u: step * dynamics.exponent(u - 0.5j)).cutoff
     rate = jnp.where(u <= cutoff, -exponent.real, jnp.inf)
     rate = jnp.minimum.accumulate(rate[::-1])[::-1]
+    # The power of u is read over one octave, at a high frequency that can be trusted.
     top = jnp.minimum(_place(cutoff), len(u) - 8)
     power = jnp.nan_to_num(jnp.log2(levy_rate[top] / levy_rate[top - 2]))
-    brownian = jnp.where(power > 1.95, u[top], 0)
-    activity = jnp.where((power > 1.95) | bool(dynamics.variances), 2, jnp.maximum(power, 0))
+    has_diffusion = power > _BROWNIAN_POWER
+    activity = jnp.where(has_diffusion | bool(dynamics.factors), 2, jnp.maximum(power, 0))
     size = jnp.where(u <= cutoff, abs(exponent), jnp.inf)
-    return tails, Decay(rate, size, cutoff, activity, brownian)
+    return tails, Decay(rate, size, cutoff, activity, jnp.where(has_diffusion, u[top], 0))
