@@ -7,8 +7,8 @@ import numpy as np
 
 from ..contracts import Contract, European
 from ..contracts.booking import Booking
+from ..core.keywords import keyword
 from ..market import Market, check_dividends
-from ..tables.keywords import keyword
 from .files import BookFile
 from .market import unit_warnings
 from .trade_terms import TradeTerms

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ..core.keywords import keyword
 from ..quotes.conventions.products import (
     BOOKINGS,
     TERM_COLUMNS,
@@ -18,7 +19,6 @@ from ..quotes.conventions.roles import BOOLEANS, STYLE_HEADERS
 from ..quotes.layout.columns import MAX_COLUMNS, sample_of, term_assignments
 from ..quotes.layout.records import Records
 from ..tables.cells import alphanumeric, is_blank, is_number, tidy
-from ..tables.keywords import keyword
 
 # Patterns match a header in lower case without punctuation.
 # Columns of words, each of which must be understood:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..contracts.booking import TermError
+from ..core.keywords import keyword
 from ..quotes.conventions.option_words import is_type, parse_type
 from ..quotes.conventions.products import TERM_COLUMNS, is_product
 from ..quotes.fields.maturities import (
@@ -25,7 +26,6 @@ from ..quotes.fields.units import read_rates
 from ..quotes.hints import Hints
 from ..quotes.layout.records import Records
 from ..quotes.layout.schema import find_schema
-from ..tables.keywords import keyword
 from ..tables.report import Report
 from ..tables.source import FilePath, read_tables
 from .columns import BookColumns

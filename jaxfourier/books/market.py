@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..core.keywords import keyword
 from ..market import Curve, Dividends, Market
 from ..quotes.curves import forward_and_discount
-from ..tables.keywords import keyword
 from .files import BookFile
 
 MarketField: TypeAlias = float | np.ndarray | Curve | Dividends

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contracts.booking import Booking, Schedule
+from ..core.keywords import keyword
 from ..quotes.layout.records import Records
 from ..tables.cells import is_number
 from ..tables.dates import DAYS_A_YEAR, is_written_date, parse_tenor
-from ..tables.keywords import keyword
 from ..tables.report import Report
 
 _NUMBER_OR_LIST = re.compile(r"\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?")

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..contracts import Contract, European
+from ..core.keywords import keyword
 from ..engines.fourier.auto import Auto
 from ..engines.fourier.method import Method
 from ..market import Market
@@ -16,7 +17,6 @@ from ..models.base import Model
 from ..pricing.direct import rows_now
 from ..pricing.implied_vol import implied_vol
 from ..quotes.conventions.products import BOOKINGS
-from ..tables.keywords import keyword
 from .book import Book, TradeGroup
 
 Methods: TypeAlias = Callable[[TradeGroup], Method]

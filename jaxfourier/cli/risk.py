@@ -94,7 +94,7 @@ def _read_book(
     from ..books.book import Book
     from ..books.files import read_book_file
     from ..books.market import MarketSource, market_for
-    from ..tables.keywords import renamed
+    from ..core.keywords import renamed
 
     date = found._date.isoformat() if found._date else None
     own = given(date=date, date_order=reading.date_order) | flags.given()

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.keywords import keyword
 from ..core.validation import FINITE, POSITIVE, unknown_name
 from ..market import Curve, Dividends
-from ..tables.keywords import keyword
 from ..tables.source import FilePath
 
 CHOICES = {

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.keywords import keyword
 from ..core.validation import NON_NEGATIVE, Numbers, as_flags, as_floats
-from ..tables.keywords import keyword
 
 _ROUNDING = 1e-12  # A quote on the end of a range is inside it.
 

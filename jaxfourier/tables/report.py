@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .keywords import keyword
+from ..core.keywords import keyword
 
 
 @dataclass

@@ -11,12 +11,12 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
+from ..core.keywords import keyword
 from ..core.validation import unknown_name
 from .formats.delimited import decode, from_delimited
 from .formats.frames import from_parquet
 from .formats.json_records import from_json
 from .formats.workbook import read_sheets
-from .keywords import keyword
 from .report import Report
 from .table import MAX_BYTES, Table
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...contracts import American
 from ...core.arrays import spaced
+from ...core.keywords import keyword
 from ...market import Curve, Market, is_cash
 from ...pricing.implied_vol import implied_vol
-from ...tables.keywords import keyword
 from ...tables.report import Report
 from ..curves import accrued, as_curve, forward_and_discount, groups, intrinsic, time_value
 from ..fields.chain import OptionChain

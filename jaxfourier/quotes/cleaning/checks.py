@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...market import Curve, Market
-from ...tables.keywords import keyword
 from ...tables.report import Report
 from ..curves import accrued, forward_and_discount, groups
 from ..fields.chain import OptionChain

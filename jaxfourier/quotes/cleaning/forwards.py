@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...market import Curve, Dividends, Market, check_dividends, is_cash
-from ...tables.keywords import keyword
 from ...tables.report import Report
 from ..curves import accrued, as_curve, forward_and_discount, groups, through_forwards
 from ..fields.chain import OptionChain

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...market import Market
-from ...tables.keywords import keyword
 from ...tables.report import Report
 from ...tables.table import Table
 from ..curves import forward_and_discount, intrinsic, invert, time_value

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
+from ...core.keywords import keyword
 from ...tables.dates import days_between, has_time, is_time_of_day, split_time
-from ...tables.keywords import keyword
 from ..layout.records import Records
 
 _OPEN = time(9, 30)

@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...tables.cells import is_blank, is_number, tidy
 from ...tables.dates import (
     DAYS_A_YEAR,
@@ -16,7 +17,6 @@ from ...tables.dates import (
     possible_dates,
     shared_order,
 )
-from ...tables.keywords import keyword
 from ..conventions.roles import BOOLEANS
 from ..layout.facts import UNLABELLED
 from ..layout.records import Records

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...tables.cells import is_blank
-from ...tables.keywords import keyword
 from ..conventions.option_words import is_type, parse_type
 from ..conventions.roles import BOOLEANS
 from ..layout.records import Records

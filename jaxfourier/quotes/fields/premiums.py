@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...tables.cells import alphanumeric
-from ...tables.keywords import keyword
 from ..conventions.roles import QUOTE_ROLES
 from ..layout.columns import assignments
 from ..layout.records import Records

@@ -6,10 +6,10 @@ from datetime import datetime
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...market import Curve
 from ...tables.cells import alphanumeric, tidy
 from ...tables.dates import DAYS_A_YEAR
-from ...tables.keywords import keyword
 from ...tables.report import Report
 from ...tables.source import FilePath, read_tables
 from ...tables.table import Table

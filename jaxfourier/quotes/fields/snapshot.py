@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...tables.dates import has_time
-from ...tables.keywords import keyword
 from ..conventions.symbols import family
 from ..hints import CHOICES
 from ..layout.records import Records

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...tables.keywords import keyword
+from ...core.keywords import keyword
 from ..layout.grid import UNSUPPORTED_AXIS
 from ..layout.records import Records
 from .underlyings import Symbols

@@ -6,9 +6,9 @@ rules a reading out: where two are left, the user is asked.
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...tables.cells import is_blank, is_number
 from ...tables.dates import PER_YEAR, parse_tenor
-from ...tables.keywords import keyword
 from ..conventions.roles import QUOTE_ROLES, time_unit
 from ..hints import CHOICES
 from ..layout.records import Records

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ...core.keywords import keyword
 from ...core.validation import unknown_name
 from ...tables.cells import alphanumeric, is_blank, is_number, tidy
-from ...tables.keywords import keyword
 from ...tables.report import Report
 from ...tables.table import PARENT
 from ..conventions.option_words import is_style, is_type

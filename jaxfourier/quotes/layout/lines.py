@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
+from ...core.keywords import keyword
 from ...tables.cells import tidy
-from ...tables.keywords import keyword
 from ...tables.report import Report
 from ...tables.table import Table
 from ..conventions.option_words import is_type

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...core.keywords import keyword
 from ...tables.cells import (
     AmbiguousNumberError,
     decimal_mark,
@@ -18,7 +19,6 @@ from ...tables.cells import (
     tidy,
 )
 from ...tables.dates import AmbiguousDateError, parse_date, shared_order
-from ...tables.keywords import keyword
 from ...tables.report import Report
 from ...tables.table import PARENT
 from ..conventions.roles import LOOSE_RANK, meanings

@@ -3,8 +3,8 @@
 import re
 from itertools import groupby
 
+from ...core.keywords import keyword
 from ...tables.cells import tidy
-from ...tables.keywords import keyword
 from ...tables.report import Report
 from ...tables.table import Table, check_size
 from ..conventions.roles import SIDED_ROLES

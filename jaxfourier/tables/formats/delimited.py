@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from ..keywords import keyword
+from ...core.keywords import keyword
 from ..report import Report
 from ..table import Table, check_size, tabulate
 
