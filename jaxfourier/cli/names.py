@@ -6,17 +6,17 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from ..core.catalogue import GRID_METHODS, MODELS, Listing
+from ..core.catalogue import GRID_METHODS, MODELS, BuiltIn
 
 
-def find(what: str, name: str, listings: Sequence[Listing]) -> type:
+def find(what: str, name: str, choices: Sequence[BuiltIn]) -> type:
     """The class with this name, whatever its case and hyphens."""
     from ..core.validation import unknown_name
 
-    for listing in listings:
-        if listing.name.lower() == re.sub(r"[-_\s]", "", name.lower()):
-            return listing.load()
-    raise ValueError(unknown_name(what, name, (listing.spelling for listing in listings)))
+    for choice in choices:
+        if choice.name.lower() == re.sub(r"[-_\s]", "", name.lower()):
+            return choice.load()
+    raise ValueError(unknown_name(what, name, (choice.spelling for choice in choices)))
 
 
 class CommandWithLists(TyperCommand):
@@ -32,8 +32,8 @@ class CommandWithLists(TyperCommand):
         formatter.write(self.lists)
 
 
-def _help(title: str, listings: Iterable[Listing]) -> str:
-    lines = (f"   {listing.spelling}: {listing.fields}" for listing in listings)
+def _help(title: str, choices: Iterable[BuiltIn]) -> str:
+    lines = (f"   {choice.spelling}: {choice.fields}" for choice in choices)
     return "\n".join([f" {title}", *lines])
 
 

@@ -8,7 +8,7 @@ import re
 from typing import Any, NamedTuple
 
 
-class Listing(NamedTuple):
+class BuiltIn(NamedTuple):
     """An exported class, and the arguments of its constructor in order."""
 
     name: str
@@ -25,42 +25,42 @@ class Listing(NamedTuple):
 
 
 MODELS = (
-    Listing("Bates", "v0 kappa theta sigma rho jump_intensity jump_mean jump_std"),
-    Listing("BilateralGamma", "shape_up rate_up shape_down rate_down"),
-    Listing("BlackScholes", "sigma"),
-    Listing("BNS", "v0 decay shape rate leverage"),
-    Listing("CGMY", "C G M Y"),
-    Listing("CIRClock", "process y0 kappa theta sigma"),
-    Listing("ForwardVarianceHeston", "times variance kappa sigma rho hurst"),
-    Listing("Heston", "v0 kappa theta sigma rho"),
-    Listing("HullWhite", "reversion sigma"),
-    Listing("Kou", "sigma jump_intensity p_up eta_up eta_down"),
-    Listing("Meixner", "alpha beta delta"),
-    Listing("Merton", "sigma jump_intensity jump_mean jump_std"),
-    Listing("NIG", "alpha beta delta"),
-    Listing("PiecewiseHeston", "v0 times kappa theta sigma rho"),
-    Listing("RoughHeston", "v0 kappa theta sigma rho hurst"),
-    Listing("SchobelZhu", "vol0 kappa theta sigma rho"),
-    Listing(
+    BuiltIn("Bates", "v0 kappa theta sigma rho jump_intensity jump_mean jump_std"),
+    BuiltIn("BilateralGamma", "shape_up rate_up shape_down rate_down"),
+    BuiltIn("BlackScholes", "sigma"),
+    BuiltIn("BNS", "v0 decay shape rate leverage"),
+    BuiltIn("CGMY", "C G M Y"),
+    BuiltIn("CIRClock", "process y0 kappa theta sigma"),
+    BuiltIn("ForwardVarianceHeston", "times variance kappa sigma rho hurst"),
+    BuiltIn("Heston", "v0 kappa theta sigma rho"),
+    BuiltIn("HullWhite", "reversion sigma"),
+    BuiltIn("Kou", "sigma jump_intensity p_up eta_up eta_down"),
+    BuiltIn("Meixner", "alpha beta delta"),
+    BuiltIn("Merton", "sigma jump_intensity jump_mean jump_std"),
+    BuiltIn("NIG", "alpha beta delta"),
+    BuiltIn("PiecewiseHeston", "v0 times kappa theta sigma rho"),
+    BuiltIn("RoughHeston", "v0 kappa theta sigma rho hurst"),
+    BuiltIn("SchobelZhu", "vol0 kappa theta sigma rho"),
+    BuiltIn(
         "SVCJ",
         "v0 kappa theta sigma rho jump_intensity jump_mean jump_std variance_jump jump_slope",
     ),
-    Listing("ThreeHalves", "v0 kappa theta sigma rho"),
-    Listing("VarianceGamma", "sigma nu theta"),
+    BuiltIn("ThreeHalves", "v0 kappa theta sigma rho"),
+    BuiltIn("VarianceGamma", "sigma nu theta"),
 )
 # The command line writes it with a plus sign, not by name.
-SUM = Listing("Sum", "factors")
+SUM = BuiltIn("Sum", "factors")
 
-AUTO = Listing("Auto", "tol rtol")
+AUTO = BuiltIn("Auto", "tol rtol")
 # Under their labels in the study, which are the paper's where it has one.
 GRID_METHODS = {
-    "DPD-OPT": Listing("DeltaProbability", "n limit per_strike"),
-    "AT-OPT": Listing("Attari", "n limit"),
-    "FFT": Listing("FFT", "n limit alpha"),
-    "FFT-SA": Listing("StrikeAdjustedFFT", "n limit alpha"),
-    "CM-OPT": Listing("CarrMadan", "n limit alpha"),
-    "COS-OPT": Listing("COS", "n width payoff cumulants"),
-    "FRFT": Listing("FractionalFFT", "n limit alpha span"),
+    "DPD-OPT": BuiltIn("DeltaProbability", "n limit per_strike"),
+    "AT-OPT": BuiltIn("Attari", "n limit"),
+    "FFT": BuiltIn("FFT", "n limit alpha"),
+    "FFT-SA": BuiltIn("StrikeAdjustedFFT", "n limit alpha"),
+    "CM-OPT": BuiltIn("CarrMadan", "n limit alpha"),
+    "COS-OPT": BuiltIn("COS", "n width payoff cumulants"),
+    "FRFT": BuiltIn("FractionalFFT", "n limit alpha span"),
 }
 METHODS = (AUTO, *GRID_METHODS.values())
 

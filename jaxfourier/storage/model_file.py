@@ -19,7 +19,7 @@ from ..models.sum import Sum
 FORMAT = "jaxfourier-model"
 VERSION = 1
 _MOST_BYTES = 64 * 2**20
-_BUILT_IN = {listing.name: listing for listing in (*MODELS, SUM)}
+_BUILT_IN = {built_in.name: built_in for built_in in (*MODELS, SUM)}
 
 
 def save_model(path: str | os.PathLike[str], model: Model, market: Market) -> None:

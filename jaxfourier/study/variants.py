@@ -17,7 +17,7 @@ class Variant(NamedTuple):
         return self.kind(**{"n": n, **self.settings, self.kind._range: reach})
 
 
-VARIANTS = {label: Variant(listing.load(), {}) for label, listing in GRID_METHODS.items()}
+VARIANTS = {label: Variant(built_in.load(), {}) for label, built_in in GRID_METHODS.items()}
 # The paper starts from the plain form, which shares no work between strikes.
 VARIANTS = {"DPD": Variant(VARIANTS["DPD-OPT"].kind, {"per_strike": True})} | VARIANTS
 
