@@ -1,6 +1,6 @@
 """Fit a model to quotes, and report on the fit."""
 
 from .fit import calibrate
-from .result import Calibration
+from .report.result import Calibration
 
 __all__ = ["Calibration", "calibrate"]

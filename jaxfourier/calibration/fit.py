@@ -15,15 +15,15 @@ from ..quotes import Quotes
 from ..runtime.layout import Layout
 from ..runtime.program import LARGE
 from ..runtime.progress import hidden, stage
-from .feller import move_inside
-from .objective import LOSSES, Kind, Options, pricer
-from .pieces import has_pieces, template
-from .report import NO_START, report
-from .result import Calibration
-from .search import CANDIDATES_PER_START, run, search
-from .space import Bounds, Fixed, Space, make_space
-from .starts import check_class, check_independent_fields, draw_starts, given_start
-from .surface import Surface, make_surface
+from .problem.feller import move_inside
+from .problem.objective import LOSSES, ModelFamily, Options, pricer
+from .problem.pieces import has_pieces, template
+from .problem.space import Bounds, Fixed, Space, make_space
+from .problem.target import Target, make_target
+from .report.findings import NO_START, report
+from .report.result import Calibration
+from .search.multistart import CANDIDATES_PER_START, run, search
+from .search.starts import check_class, check_independent_fields, draw_starts, given_start
 
 _DEFAULT_STARTS = 8
 _SMALL_SEARCH = 40  # Starts times parameters. More take longer to interpret than to compile.
@@ -85,7 +85,7 @@ def calibrate(  # type: ignore[misc]
     _check_model(model)
     if np.ndim(feller := as_flags("feller", feller)):
         raise ValueError("feller must be True or False, not an array")
-    surfaces = _surfaces(quotes, weights, _options(errors, loss, loss_scale))
+    targets = _targets(quotes, weights, _options(errors, loss, loss_scale))
     default_starts = _DEFAULT_STARTS if isinstance(model, type) else 1
     starts = default_starts if starts is None else _count("starts", starts)
     max_steps = _count("max_steps", max_steps)
@@ -93,31 +93,31 @@ def calibrate(  # type: ignore[misc]
         raise ValueError(f"progress must be a function of (done, total), not {progress!r:.60}")
 
     plans: list[_Plan] = []
-    for surface in surfaces:
+    for target in targets:
         # Only break points depend on the quotes.
         is_own = not plans or (isinstance(model, type) and has_pieces(model))
         plans.append(
-            _plan(model, surface, fixed, bounds, starts, bool(feller)) if is_own else plans[0]
+            _plan(model, target, fixed, bounds, starts, bool(feller)) if is_own else plans[0]
         )
-        _check_selection(surface.quotes, plans[-1].space)
+        _check_selection(target.quotes, plans[-1].space)
 
     searches = [
-        (kind, search(kind.layout, surface, space, given, drawn, starts, max_steps))
-        for (kind, space, given, drawn), surface in zip(plans, surfaces, strict=True)
+        (family, search(family.layout, target, space, given, drawn, starts, max_steps))
+        for (family, space, given, drawn), target in zip(plans, targets, strict=True)
     ]
     rounds = starts + 2 if any(plan.drawn for plan in plans) else 1
     with stage("fitting", rounds * len(searches)) as shown, hidden(progress is not None):
         advance = progress or (lambda done, _: setattr(shown, "done", done))
-        outcomes = run(searches, rounds, advance, _is_large(plans, surfaces, starts))
+        outcomes = run(searches, rounds, advance, _is_large(plans, targets, starts))
     # One hopeless surface must not cost the others: its own result says what happened.
     if outcomes and not any(np.isfinite(outcome.cost) for outcome in outcomes):
-        layout = plans[0].kind.layout
+        layout = plans[0].family.layout
         start = layout.build(outcomes[0].details.values)
-        raise_for_bad_input(start, Market(1.0), surfaces[0].quotes.contract, pricer(layout))
+        raise_for_bad_input(start, Market(1.0), targets[0].quotes.contract, pricer(layout))
         raise ValueError(NO_START)
     fits = [
-        report(plan.kind, plan.space, surface, outcome, max_steps)
-        for plan, surface, outcome in zip(plans, surfaces, outcomes, strict=True)
+        report(plan.family, plan.space, target, outcome, max_steps)
+        for plan, target, outcome in zip(plans, targets, outcomes, strict=True)
     ]
     return fits[0] if isinstance(quotes, Quotes) else fits
 
@@ -125,7 +125,7 @@ def calibrate(  # type: ignore[misc]
 class _Plan(NamedTuple):
     """What is searched, and from where."""
 
-    kind: Kind
+    family: ModelFamily
     space: Space
     given: list[np.ndarray]
     drawn: list[np.ndarray]
@@ -133,13 +133,13 @@ class _Plan(NamedTuple):
 
 def _plan(
     model: Model | type[Model],
-    surface: Surface,
+    target: Target,
     fixed: Fixed,
     bounds: Bounds,
     starts: int,
     feller: bool,
 ) -> _Plan:
-    maturity, shape = surface.quotes.maturity, model
+    maturity, shape = target.quotes.maturity, model
     if isinstance(model, type) and has_pieces(model):
         shape = template(model, maturity, fixed)
         fixed = (
@@ -157,13 +157,13 @@ def _plan(
         layout, drawn = draw_starts(shape, space, CANDIDATES_PER_START * starts)
     if feller:
         given, drawn = ([move_inside(layout, space, x) for x in each] for each in (given, drawn))
-    return _Plan(Kind(layout, feller), space, given, drawn)
+    return _Plan(ModelFamily(layout, feller), space, given, drawn)
 
 
-def _is_large(plans: list[_Plan], surfaces: list[Surface], starts: int) -> bool:
+def _is_large(plans: list[_Plan], targets: list[Target], starts: int) -> bool:
     """Whether the search should be compiled at once."""
     searched = sum(starts * plan.space.free.sum() for plan in plans)
-    quotes = sum(len(surface.quotes) for surface in surfaces)
+    quotes = sum(len(target.quotes) for target in targets)
     return searched > _SMALL_SEARCH or quotes >= LARGE
 
 
@@ -198,9 +198,9 @@ def _options(errors: str, loss: str, loss_scale: float) -> Options:
     return Options(errors == "price", LOSSES.index(loss), scale)
 
 
-def _surfaces(quotes: Any, weights: Any, options: Options) -> list[Surface]:
+def _targets(quotes: Any, weights: Any, options: Options) -> list[Target]:
     if isinstance(quotes, Quotes):
-        return [make_surface(quotes, weights, options)]
+        return [make_target(quotes, weights, options)]
     if not isinstance(quotes, list | tuple) or not all(isinstance(q, Quotes) for q in quotes):
         raise ValueError(
             f"quotes must be Quotes or a list of them, not {quotes!r:.60}. "
@@ -210,10 +210,10 @@ def _surfaces(quotes: Any, weights: Any, options: Options) -> list[Surface]:
         weights = [weights] * len(quotes)
     if not hasattr(weights, "__len__") or len(weights) != len(quotes):
         raise ValueError(f"weights must hold one array for each of the {len(quotes)} surfaces")
-    surfaces = []
+    targets = []
     for number, pair in enumerate(zip(quotes, weights, strict=True)):
         try:
-            surfaces.append(make_surface(*pair, options))
+            targets.append(make_target(*pair, options))
         except ValueError as error:
             raise ValueError(f"quotes[{number}]: {error}") from None
-    return surfaces
+    return targets

@@ -78,7 +78,7 @@ def build(kinds: list[ModelKind], values: Mapping[str, float]) -> Model:
 
 def typical(kinds: list[ModelKind], maturity: np.ndarray) -> Model:
     """A model in the middle of its parameters' typical ranges, with break points at expiries."""
-    from ..calibration.pieces import break_points
+    from ..calibration.problem.pieces import break_points
 
     return _typical(kinds, lambda _, kind: break_points(kind, maturity))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..calibration import overview
+from ..calibration.report import overview
 from ..core.files import save_figure
 from ..quotes import Quotes, moneyness_and_delta
 from .output import Columns

@@ -13,7 +13,8 @@ import pytest
 from scipy import optimize
 
 import jaxfourier as jf
-from jaxfourier.calibration import objective, programs
+from jaxfourier.calibration.problem import objective
+from jaxfourier.calibration.search import programs
 from jaxfourier.core.settings import enable_x64
 from jaxfourier.engines.fourier.smile import Blocks
 from jaxfourier.runtime.layout import Layout
@@ -353,7 +354,7 @@ def test_the_solve_lowers_for_cuda_with_one_pricer_and_no_host_callback(monkeypa
     traces, linearise = [], objective._linearise
     monkeypatch.setattr(objective, "_linearise", lambda *a: traces.append(1) or linearise(*a))
     layout = Layout.of(jf.Sum(HESTON, jf.VarianceGamma(0.1, 0.2, -0.1)))
-    sizes = programs._Sizes(objective.Kind(layout), 512, 8, Blocks(512, 1), together=8)
+    sizes = programs._Sizes(objective.ModelFamily(layout), 512, 8, Blocks(512, 1), together=8)
     numbers = np.tile(programs._parcel(sizes).pack(), 8)
     solve = jax.jit(lambda numbers: programs._solve.function(sizes, numbers))
     text = solve.trace(numbers).lower(lowering_platforms=("cuda",))

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import jaxfourier as jf
-from jaxfourier.calibration import pieces
-from jaxfourier.calibration.objective import Details, Options
-from jaxfourier.calibration.search import search
+from jaxfourier.calibration.problem import pieces
+from jaxfourier.calibration.problem.objective import Details, Options
+from jaxfourier.calibration.problem.space import make_space
+from jaxfourier.calibration.problem.target import make_target
+from jaxfourier.calibration.search.multistart import search
 from jaxfourier.calibration.solver import Outcome, Quadratic
-from jaxfourier.calibration.space import make_space
-from jaxfourier.calibration.surface import make_surface
 from jaxfourier.runtime.layout import Layout
 
 from ..cases import HESTON, MARKET
@@ -83,11 +83,11 @@ def test_a_forward_variance_curve_is_recovered_from_the_class():
 def test_a_scouted_point_that_fails_on_all_quotes_is_moved_towards_its_start():
     strike, maturity = np.linspace(80, 120, 30), np.linspace(0.1, 2, 20)[:, None]
     quotes = jf.Quotes(strike, maturity, implied_vol=np.full((20, 30), 0.2), market=MARKET)
-    surface, space = (
-        make_surface(quotes, None, Options(0, 0, 1)),
+    target, space = (
+        make_target(quotes, None, Options(0, 0, 1)),
         make_space(jf.BlackScholes, None, None),
     )
-    steps = search(Layout.of(jf.BlackScholes(0.2)), surface, space, [], [np.zeros(1)], 1, 9)
+    steps = search(Layout.of(jf.BlackScholes(0.2)), target, space, [], [np.zeros(1)], 1, 9)
 
     def solve(problem):
         is_scout = len(problem.rows.vol) < 600 and problem.stop.steps > 1

@@ -61,6 +61,14 @@ class TestReleaseE166bd6:
     def test_a_fit_can_be_repeated(self, stored):
         assert stored["fit"].refit([0.3, 0.3, 0.33]).sigma == pytest.approx(0.31)
 
+    def test_a_fit_opens_before_the_package_is_imported(self, stored):
+        script = (
+            "import pickle; file = open('tests/data/released_e166bd6.pickle', 'rb');"
+            "print(pickle.load(file)['fit'])"
+        )
+        printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+        assert printed == f"{stored['fit']}\n"
+
 
 def test_a_method_opens_before_the_package_is_imported():
     script = "import pickle; print(pickle.loads(b'cjaxfourier.methods.cos\\nCOS\\n.').__name__)"

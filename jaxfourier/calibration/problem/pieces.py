@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..models.base import Model, parameters
-from ..runtime.layout import Layout, with_numbers
-from .solver import Quadratic
+from ...models.base import Model, parameters
+from ...runtime.layout import Layout, with_numbers
+from ..solver import Quadratic
 from .space import entries_of
 
 _MOST_VALUES = 48  # In all of a model's pieces. Each is a column of the Jacobian.

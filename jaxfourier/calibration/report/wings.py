@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.keywords import keyword
-from .objective import soften
-from .solver import Outcome
-from .surface import Surface
+from ...core.keywords import keyword
+from ..problem.objective import soften
+from ..problem.target import Target
+from ..solver import Outcome
 
 AT_THE_MONEY, WINGS = 0.4, 0.05  # Deltas: at least the first, and under the second.
 _NEAR_ENOUGH = 0.25  # The delta of an expiry's nearest quote, for it to stand in.
@@ -30,22 +30,22 @@ def rmse(residuals: np.ndarray) -> float | None:
 
 
 def spoiled_notes(
-    surface: Surface, outcome: Outcome, money: np.ndarray, wings: np.ndarray
+    target: Target, outcome: Outcome, money: np.ndarray, wings: np.ndarray
 ) -> Iterator[str]:
     """Judged by one Gauss-Newton step of the same fit without the wings."""
-    rows, details = surface.rows, outcome.details
-    money, wings = money[surface.order], wings[surface.order]
+    rows, details = target.rows, outcome.details
+    money, wings = money[target.order], wings[target.order]
     error = rmse(100 * (details.vol - rows.vol)[money]) or 0.0
     if not (wings.any() and error > _POOR and np.isfinite(outcome.cost)):
         return
-    errors = details.price - rows.price if surface.options.in_price else details.vol - rows.vol
-    residuals = soften(np.nan_to_num(rows.weight * errors), surface.options)[0]
+    errors = details.price - rows.price if target.options.in_price else details.vol - rows.vol
+    residuals = soften(np.nan_to_num(rows.weight * errors), target.options)[0]
     step = np.linalg.lstsq(details.jacobian[~wings], -residuals[~wings])[0]
     left = np.linalg.norm((residuals + details.jacobian @ step)[money])
     if left < _CURED * np.linalg.norm(residuals[money]):
         cure = keyword("min_delta", WINGS)
         cure = cure if cure.startswith("--") else f"quotes.select({cure})"
-        if not surface.weighting.by_vega:
+        if not target.weighting.by_vega:
             cure = f"{keyword('weights', 'vega')}, or {cure}"
         yield (
             f"Warning: the {wings.sum():,} quotes under {100 * WINGS:g} delta have pulled the fit "

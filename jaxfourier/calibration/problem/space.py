@@ -17,11 +17,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..core.arrays import namespace
-from ..core.validation import FINITE, as_floats, unknown_name
-from ..kernels.elementary import precision
-from ..models.base import Model, Parameter, parameters
-from ..runtime.layout import is_number
+from ...core.arrays import namespace
+from ...core.validation import FINITE, as_floats, unknown_name
+from ...kernels.elementary import precision
+from ...models.base import Model, Parameter, parameters
+from ...runtime.layout import is_number
 
 Fixed: TypeAlias = Mapping[str, Any] | Iterable[str] | None
 Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None

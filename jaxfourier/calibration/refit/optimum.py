@@ -9,20 +9,28 @@ import numpy as np
 from jax import Array
 from jax.custom_batching import sequential_vmap
 
-from ..core.devices import on_accelerator
-from ..core.validation import POSITIVE, Numbers, is_traced
-from ..engines.fourier.chain import LANE_WIDTH, Chain
-from ..engines.fourier.derivatives import invert
-from ..engines.fourier.smile import Blocks
-from ..kernels.linear import times_step
-from ..models.base import Model
-from ..runtime.dispatch import as_working_floats, on_host
-from ..runtime.layout import Layout
-from . import programs
-from .objective import Expiries, Kind, Problem, scheme_numbers, slacks, solve, task_for
+from ...core.devices import on_accelerator
+from ...core.validation import POSITIVE, Numbers, is_traced
+from ...engines.fourier.chain import LANE_WIDTH, Chain
+from ...engines.fourier.derivatives import invert
+from ...engines.fourier.smile import Blocks
+from ...kernels.linear import times_step
+from ...models.base import Model
+from ...runtime.dispatch import as_working_floats, on_host
+from ...runtime.layout import Layout
+from ..problem.objective import (
+    Expiries,
+    ModelFamily,
+    Problem,
+    scheme_numbers,
+    slacks,
+    solve,
+    task_for,
+)
+from ..problem.space import Box
+from ..problem.target import Target
+from ..search import programs
 from .sensitivity import Sensitivity, sensitivity
-from .space import Box
-from .surface import Surface
 
 _LONGEST_GUESS = 1.0  # In the search's coordinates.
 
@@ -30,7 +38,7 @@ _LONGEST_GUESS = 1.0  # In the search's coordinates.
 class Setup(NamedTuple):
     """What a fit remembers, to be repeated."""
 
-    surface: Surface
+    target: Target
     problem: Problem  # It starts from the optimum.
     feller: bool
 
@@ -40,7 +48,7 @@ class Refit:
 
     def __init__(self, layout: Layout, setup: Setup) -> None:
         self.layout = layout
-        self._kind, self._surface = Kind(layout, setup.feller), setup.surface
+        self._family, self._target = ModelFamily(layout, setup.feller), setup.target
         self._problem, vol = setup.problem, setup.problem.rows.vol
         with jax.core.eval_context():
             found = self._prices(self._problem, self._problem.start)
@@ -55,14 +63,14 @@ class Refit:
         self._optimum.defjvp(self._optimum_jvp)
 
     def __call__(self, implied_vol: Numbers) -> Model:
-        vol, layout = self._checked(implied_vol)[self._surface.order], self._kind.layout
+        vol, layout = self._checked(implied_vol)[self._target.order], self._family.layout
         box, start = self._problem.box, self._problem.start
         if (direct := on_host(vol)) is not None:
             return layout.build(box.on_host(self._solve(*direct)))
         return layout.join(_leaves_at(layout, box, start, self._optimum(jnp.asarray(vol, float))))
 
     def _checked(self, implied_vol: Numbers) -> Any:
-        vol, count = POSITIVE.convert("implied_vol", implied_vol), len(self._surface.order)
+        vol, count = POSITIVE.convert("implied_vol", implied_vol), len(self._target.order)
         if np.shape(vol) != (count,):
             cure = ". For many scenarios, use jax.vmap(fit.refit)" if np.ndim(vol) > 1 else ""
             raise ValueError(
@@ -82,11 +90,13 @@ class Refit:
             return self._problem.start
         if (direct := on_host(vol)) is None:
             blocks, expiries = programs.arrangement(self._problem.rows.maturity)
-            arguments = as_working_floats((self._problem, self._surface.weighting, self._slopes))
-            return _traced_optimum(self._kind, blocks, on_accelerator(), expiries, *arguments, vol)
+            arguments = as_working_floats((self._problem, self._target.weighting, self._slopes))
+            return _traced_optimum(
+                self._family, blocks, on_accelerator(), expiries, *arguments, vol
+            )
         problem = self._problem._replace(rows=self._rows_at(*direct))
-        guess = _guess(np, self._kind, problem, self._slopes @ (vol - self._problem.rows.vol))
-        (outcome,) = programs.solve_all(self._kind, [problem._replace(first_step=guess)])
+        guess = _guess(np, self._family, problem, self._slopes @ (vol - self._problem.rows.vol))
+        (outcome,) = programs.solve_all(self._family, [problem._replace(first_step=guess)])
         if not outcome.converged:
             raise ValueError(
                 "the fit does not converge on these vols from its own optimum. Use calibrate, "
@@ -95,20 +105,20 @@ class Refit:
         return outcome.point.astype(float)
 
     def _rows_at(self, vol: Any) -> Any:
-        return self._surface.weighting.rows_at(self._problem.rows, vol)
+        return self._target.weighting.rows_at(self._problem.rows, vol)
 
     def _prices(self, problem: Problem, point: Any) -> Any:
         """With their first and second derivatives by the model's numbers."""
-        layout, rows = self._kind.layout, problem.rows
+        layout, rows = self._family.layout, problem.rows
         if (direct := on_host(point)) is not None:
-            return programs.expand(self._kind, problem._replace(start=direct[0]))
+            return programs.expand(self._family, problem._replace(start=direct[0]))
         chain = as_working_floats(Chain(rows.maturity, None, rows.log_strike))
         leaves = layout.cut(as_working_floats(problem.box).values(point))
         return invert(task_for(layout, order=2), leaves, scheme_numbers(problem.options), chain)
 
     def _sensitivity(self, point: Any, vol: Any, found: Any) -> Sensitivity:
         problem = self._problem._replace(rows=self._problem.rows._replace(vol=vol))
-        return sensitivity(self._kind, problem, self._surface.weighting, point, found)
+        return sensitivity(self._family, problem, self._target.weighting, point, found)
 
     def _optimum_jvp(self, primals: Any, tangents: Any) -> tuple[Array, Array]:
         (vol,) = primals
@@ -129,16 +139,16 @@ def _leaves_at(layout: Layout, box: Box, start: Array, point: Array) -> list[Arr
     return layout.cut(values + jnp.where(is_found, 0, jnp.nan))
 
 
-def _guess(xp: Any, kind: Kind, problem: Problem, step: Any) -> Any:
+def _guess(xp: Any, family: ModelFamily, problem: Problem, step: Any) -> Any:
     """As much of a step as is short, within the bounds, and within the constraints."""
     step = step / xp.maximum(abs(step).max() / _LONGEST_GUESS, 1)
     point = xp.clip(problem.start + step, *problem.box.ends)
-    return xp.where((slacks(kind, problem.box, point) > 0).all(), point - problem.start, 0)
+    return xp.where((slacks(family, problem.box, point) > 0).all(), point - problem.start, 0)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
 def _traced_optimum(
-    kind: Kind,
+    family: ModelFamily,
     blocks: Blocks,
     side_by_side: bool,
     starts: Array,
@@ -151,12 +161,12 @@ def _traced_optimum(
         rows = jax.tree.map(lambda field: jnp.pad(field, (0, LANE_WIDTH), "edge"), problem.rows)
         count, used = jnp.asarray([len(starts) - 1, len(vol)])
         expiries = Expiries(starts[:-1], jnp.diff(starts), count, used, blocks)
-        outcome = solve(kind, problem._replace(rows=rows), expiries)
+        outcome = solve(family, problem._replace(rows=rows), expiries)
         return jnp.where(outcome.converged, outcome.point, jnp.nan)
 
     step = jnp.matmul(slopes, vol - problem.rows.vol, precision="highest")
     posed = problem._replace(
-        rows=weighting.rows_at(problem.rows, vol), first_step=_guess(jnp, kind, problem, step)
+        rows=weighting.rows_at(problem.rows, vol), first_step=_guess(jnp, family, problem, step)
     )
     # A start that is NaN ends the solve at once.
     start = jnp.where(POSITIVE.contains(vol).all(), problem.start, jnp.nan)

@@ -8,31 +8,31 @@ import jax
 import numpy as np
 from jax import Array
 
-from ..core.devices import on_accelerator
-from ..engines.fourier.chain import LANE_WIDTH
-from ..engines.fourier.inversion import fused
-from ..engines.fourier.inversion import solve as price_smiles
-from ..engines.fourier.method import Inversion
-from ..engines.fourier.smile import Blocks
-from ..runtime.grouping import run_starts, split_runs
-from ..runtime.layout import Layout, ravel
-from ..runtime.padding import Parcel
-from ..runtime.program import LARGE, Program
-from .objective import (
+from ...core.devices import on_accelerator
+from ...engines.fourier.chain import LANE_WIDTH
+from ...engines.fourier.inversion import fused
+from ...engines.fourier.inversion import solve as price_smiles
+from ...engines.fourier.method import Inversion
+from ...engines.fourier.smile import Blocks
+from ...runtime.grouping import run_starts, split_runs
+from ...runtime.layout import Layout, ravel
+from ...runtime.padding import Parcel
+from ...runtime.program import LARGE, Program
+from ..problem.objective import (
     Details,
     Expiries,
-    Kind,
+    ModelFamily,
     Options,
     Problem,
-    Rows,
+    QuoteRows,
     scheme_numbers,
     smiles_of,
     solve,
     task_for,
 )
-from .pieces import structure
-from .solver import Outcome, Stop
-from .space import Box
+from ..problem.pieces import structure
+from ..problem.space import Box
+from ..solver import Outcome, Stop
 
 _ROWS, _EXPIRIES = 2**14, 2**9
 _BLOCKS = Blocks(width=32, most=32)
@@ -40,7 +40,7 @@ _SCALARS = len(Stop._fields) + len(Options._fields) + 2
 
 
 class _Sizes(NamedTuple):
-    kind: Kind
+    family: ModelFamily
     rows: int
     expiries: int
     blocks: Blocks
@@ -49,12 +49,12 @@ class _Sizes(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def _parcel(sizes: _Sizes) -> Parcel:
-    per_entry = 3 + len(Box._fields), sizes.kind.layout.size
+    per_entry = 3 + len(Box._fields), sizes.family.layout.size
     return Parcel(
         (_SCALARS,),
         per_entry,
         (sizes.expiries, 2),
-        *[(sizes.rows + LANE_WIDTH,)] * len(Rows._fields),
+        *[(sizes.rows + LANE_WIDTH,)] * len(QuoteRows._fields),
     )
 
 
@@ -71,12 +71,12 @@ def _unpack(sizes: _Sizes, numbers: Array) -> tuple[Problem, Expiries]:
     scalars, (start, first_step, tilt, *box), smiles, *rows = _parcel(sizes).unpack(numbers)
     stop, options = Stop(*scalars[: len(Stop._fields)]), Options(*scalars[len(Stop._fields) : -2])
     (first, size), (count, widest) = smiles.astype(int).T, scalars[-2:].astype(int)
-    problem = Problem(start, stop, Box(*box), Rows(*rows), options, first_step, tilt)
+    problem = Problem(start, stop, Box(*box), QuoteRows(*rows), options, first_step, tilt)
     return problem, Expiries(first, size, count, widest, sizes.blocks)
 
 
 def _solve_one(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
-    point, *figures, (values, table) = solve(sizes.kind, *_unpack(sizes, numbers))
+    point, *figures, (values, table) = solve(sizes.family, *_unpack(sizes, numbers))
     return ravel([point, values, *figures]), table
 
 
@@ -95,7 +95,7 @@ def _outcome(layout: Layout, problem: Problem, figures: np.ndarray, table: np.nd
     return Outcome(point, cost, converged != 0, int(steps), details)
 
 
-def _room(needed: int, usual: int) -> int:
+def _capacity(needed: int, usual: int) -> int:
     return max(usual, 1 << (needed - 1).bit_length())
 
 
@@ -106,41 +106,46 @@ def arrangement(maturity: np.ndarray) -> tuple[Blocks, np.ndarray]:
 
 
 def solve_all(
-    kind: Kind, problems: Sequence[Problem], is_large: bool = False, is_new_call: bool = True
+    family: ModelFamily,
+    problems: Sequence[Problem],
+    is_large: bool = False,
+    is_new_call: bool = True,
 ) -> list[Outcome]:
     """Solve side by side on an accelerator, and else apart. The flags are `Executable.map`'s."""
     blocks, starts = zip(*(arrangement(problem.rows.maturity) for problem in problems), strict=True)
     # A power of 8, so that few batch sizes are compiled.
     together = 8 ** -(-(len(problems) - 1).bit_length() // 3) if on_accelerator() else 0
     rows, expiries = int(max(each[-1] for each in starts)), max(map(len, starts))
-    sizes = _Sizes(kind, _room(rows, _ROWS), _room(expiries, _EXPIRIES), blocks[0], together)
+    sizes = _Sizes(
+        family, _capacity(rows, _ROWS), _capacity(expiries, _EXPIRIES), blocks[0], together
+    )
     executable = _solve.bind(sizes, _parcel(sizes).size * max(together, 1))
     if together:
         batch = [_pack(sizes, *each).copy() for each in zip(problems, starts, strict=True)]
         found = executable(lambda: np.concatenate(batch + batch[-1:] * (together - len(batch))))
-        return list(map(functools.partial(_outcome, kind.layout), problems, *found))
+        return list(map(functools.partial(_outcome, family.layout), problems, *found))
 
     def solve_one(run: Callable[[np.ndarray], Any], at: int) -> Outcome:
-        return _outcome(kind.layout, problems[at], *run(_pack(sizes, problems[at], starts[at])))
+        return _outcome(family.layout, problems[at], *run(_pack(sizes, problems[at], starts[at])))
 
     return executable.map(solve_one, range(len(problems)), is_large or rows >= LARGE, is_new_call)
 
 
 @Program
 def _expand(sizes: _Sizes, numbers: Array) -> Array:
-    (problem, expiries), task = _unpack(sizes, numbers), task_for(sizes.kind.layout, order=2)
+    (problem, expiries), task = _unpack(sizes, numbers), task_for(sizes.family.layout, order=2)
     values, settings = problem.box.values(problem.start), scheme_numbers(problem.options)
     smiles = smiles_of(problem.rows, expiries, values, settings)
     return fused(task, lambda: price_smiles(task, sizes.blocks, smiles))()
 
 
-def expand(kind: Kind, problem: Problem) -> Inversion:
+def expand(family: ModelFamily, problem: Problem) -> Inversion:
     """The prices at the problem's start, with their first and second derivatives."""
     (blocks, starts), count = arrangement(problem.rows.maturity), len(problem.rows.vol)
-    columns = len(task_for(kind.layout, order=2).columns)
-    # Many columns get less room, so that the result stays small.
-    rows = _room(count, _ROWS if columns <= 128 else LANE_WIDTH)
-    sizes = _Sizes(Kind(kind.layout), rows, _room(len(starts), _EXPIRIES), blocks, 0)
+    columns = len(task_for(family.layout, order=2).columns)
+    # Many columns get fewer spare rows, so that the result stays small.
+    rows = _capacity(count, _ROWS if columns <= 128 else LANE_WIDTH)
+    sizes = _Sizes(ModelFamily(family.layout), rows, _capacity(len(starts), _EXPIRIES), blocks, 0)
     pack = functools.partial(_pack, sizes, problem, starts)
     found = _expand.bind(sizes, _parcel(sizes).size)(pack, count >= LARGE)
     return Inversion.from_rows(found[:, :count], columns)

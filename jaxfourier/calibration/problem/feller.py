@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.keywords import keyword
-from ..models.base import Model, parts
-from ..models.cir_clock import CIRClock
-from ..models.volatility.heston import Heston
-from ..models.volatility.piecewise_heston import PiecewiseHeston
-from ..models.volatility.svcj import SVCJ
-from ..runtime.layout import Layout
+from ...core.keywords import keyword
+from ...models.base import Model, parts
+from ...models.cir_clock import CIRClock
+from ...models.volatility.heston import Heston
+from ...models.volatility.piecewise_heston import PiecewiseHeston
+from ...models.volatility.svcj import SVCJ
+from ...runtime.layout import Layout
 from .space import Space
 
 RULE = "2 kappa theta >= sigma^2"

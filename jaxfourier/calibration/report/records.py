@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..quotes import forward_and_discount, moneyness_and_delta
+from ...quotes import forward_and_discount, moneyness_and_delta
 
 
 def quote_columns(fit: Any) -> dict[str, list[Any]]:

@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..engines.black.inverse import black_total_vol
-from ..engines.fourier.method import Inversion
-from ..kernels.elementary import precision
-from .objective import Kind, Problem, price_floor, slacks, soften
-from .pieces import step_penalty, structure
-from .surface import Weighting
-from .thresholds import AT_LIMIT, LEAST_NOISE, NUDGE
+from ...engines.black.inverse import black_total_vol
+from ...engines.fourier.method import Inversion
+from ...kernels.elementary import precision
+from ..problem.objective import ModelFamily, Problem, price_floor, slacks, soften
+from ..problem.pieces import step_penalty, structure
+from ..problem.target import Weighting
+from ..thresholds import AT_LIMIT, LEAST_NOISE, NUDGE
 
 _VAGUE = 10.0  # A standard error in the search's coordinates, far beyond "unidentified".
 
@@ -35,10 +35,10 @@ def _dot(left: Array, right: Array) -> Array:
 
 
 def _cost(
-    kind: Kind, problem: Problem, weighting: Weighting, point: Array, found: Inversion
+    family: ModelFamily, problem: Problem, weighting: Weighting, point: Array, found: Inversion
 ) -> jax.tree_util.Partial:
     """The cost by a shift of the point, to second order, and by the vols."""
-    moving, options = structure(kind.layout).moving, problem.options
+    moving, options = structure(family.layout).moving, problem.options
     first, second = np.triu_indices(len(moving))
     floor = lax.stop_gradient(price_floor(found))
     is_known = (found.columns[0] > floor) & jnp.isfinite(found.columns).all(axis=0)
@@ -62,22 +62,22 @@ def _cost(
         hessian = _dot(slopes * bend[None], slopes.T) + upper + jnp.triu(upper, 1).T
         step = (problem.box.values(point + shift) - problem.box.values(point))[moving]
         misfit = loss.sum() + _dot(step, _dot(slopes, slope) + _dot(hessian, step) / 2)
-        return misfit * step_penalty(kind.layout, point + shift, problem.stop.residuals)[0]
+        return misfit * step_penalty(family.layout, point + shift, problem.stop.residuals)[0]
 
     return jax.tree_util.Partial(cost)
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def sensitivity(
-    kind: Kind, problem: Problem, weighting: Weighting, point: Array, found: Inversion
+    family: ModelFamily, problem: Problem, weighting: Weighting, point: Array, found: Inversion
 ) -> Sensitivity:
     """At the problem's optimum, from the prices there with their first two derivatives."""
-    cost, vol = _cost(kind, problem, weighting, point, found), problem.rows.vol
+    cost, vol = _cost(family, problem, weighting, point, found), problem.rows.vol
     zero, eye = jnp.zeros_like(point), jnp.eye(len(point))
     least, gradient = jax.value_and_grad(cost)(zero, vol)
 
     def room(shift: Array) -> Array:
-        return slacks(kind, problem.box, point + shift)
+        return slacks(family, problem.box, point + shift)
 
     is_held = (abs(point[None] - jnp.stack(problem.box.ends)) < AT_LIMIT).any(axis=0)
     normals = jnp.where(is_held[None], 0, jax.jacfwd(room)(zero))

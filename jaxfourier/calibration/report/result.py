@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..core.files import write_atomically
-from ..core.keywords import keyword
-from ..core.validation import Numbers
-from ..market import Market
-from ..models.base import Model
-from ..models.sum import Sum
-from ..quotes import Quotes
-from ..runtime.layout import Layout
+from ...core.files import write_atomically
+from ...core.keywords import keyword
+from ...core.validation import Numbers
+from ...market import Market
+from ...models.base import Model
+from ...models.sum import Sum
+from ...quotes import Quotes
+from ...runtime.layout import Layout
+from ..refit import Refit, Setup
 from . import records
 from .plot import plot_fit
-from .refit import Refit, Setup
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,15 +6,15 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..core.devices import on_accelerator
-from ..kernels.elementary import precision
-from ..models.base import Parameter
-from ..runtime.layout import Layout
-from .objective import Kind, Problem, Rows, pricer
+from ...core.devices import on_accelerator
+from ...kernels.elementary import precision
+from ...models.base import Parameter
+from ...runtime.layout import Layout
+from ..problem.objective import ModelFamily, Problem, QuoteRows, pricer
+from ..problem.space import Space
+from ..problem.target import Target
+from ..solver import Outcome, Stop
 from .programs import solve_all
-from .solver import Outcome, Stop
-from .space import Space
-from .surface import Surface
 
 
 class _Aim(NamedTuple):
@@ -38,26 +38,26 @@ Search: TypeAlias = Generator[list[Problem], list[Outcome], Outcome]
 
 def pose(
     layout: Layout,
-    surface: Surface,
+    target: Target,
     space: Space,
     point: np.ndarray,
     steps: int,
-    thin: Rows | None = None,
+    thin: QuoteRows | None = None,
     is_given: bool = False,
 ) -> Problem:
     """One solve: a scout's if on thinned rows, and else a final one."""
-    rows, aim = surface.rows, _FINAL if precision().bits == 64 else _FINAL_FLOAT32
+    rows, aim = target.rows, _FINAL if precision().bits == 64 else _FINAL_FLOAT32
     if thin is not None:
         rows, aim = thin, _Aim(*map(max, _SCOUTING, aim))
     count, method = rows.repeats[rows.weight > 0].sum(), pricer(layout, thin is not None)
     stop = Stop(steps, aim.gain, count * aim.rmse**2, count, *[_RESOLUTION] * is_given)
-    options = surface.options._replace(tol=method.tol, rtol=method.rtol)
+    options = target.options._replace(tol=method.tol, rtol=method.rtol)
     return Problem(point, stop, space.box, rows, options, 0 * point, 0 * point)
 
 
 def search(
     layout: Layout,
-    surface: Surface,
+    target: Target,
     space: Space,
     given: list[np.ndarray],
     drawn: list[np.ndarray],
@@ -65,10 +65,10 @@ def search(
     max_steps: int,
 ) -> Search:
     """Price the drawn points, scout from the best on a thinned surface, and finish the best."""
-    posed = functools.partial(pose, layout, surface, space, is_given=not drawn)
+    posed = functools.partial(pose, layout, target, space, is_given=not drawn)
     finalists = given
     if drawn:
-        thin = surface.thinned()
+        thin = target.thinned()
         priced = yield [posed(point, 1, thin) for point in drawn]
         ranked = [outcome.point for outcome in sorted(priced, key=lambda outcome: outcome.cost)]
         steps = min(max_steps, _SCOUTING_STEPS)
@@ -120,7 +120,7 @@ def _finalists(scouted: list[Outcome], space: Space) -> list[np.ndarray]:
 
 
 def run(
-    searches: Sequence[tuple[Kind, Search]],
+    searches: Sequence[tuple[ModelFamily, Search]],
     rounds: int,
     progress: Callable[[int, int], object],
     is_large: bool,
@@ -131,16 +131,16 @@ def run(
     total, reported = rounds * len(searches), 0
     progress(0, total)
     batches = [
-        (kind, numbers[first : first + width])
-        for kind in dict.fromkeys(kind for kind, _ in searches)
-        for numbers in [[n for n, (own, _) in enumerate(searches) if own == kind]]
+        (family, numbers[first : first + width])
+        for family in dict.fromkeys(family for family, _ in searches)
+        for numbers in [[n for n, (own, _) in enumerate(searches) if own == family]]
         for first in range(0, len(numbers), width)
     ]
-    for kind, batch in batches:
+    for family, batch in batches:
         waiting = {n: next(searches[n][1]) for n in batch}
         while waiting:
             problems = [problem for group in waiting.values() for problem in group]
-            outcomes = iter(solve_all(kind, problems, is_large, is_new_call=not reported))
+            outcomes = iter(solve_all(family, problems, is_large, is_new_call=not reported))
             for n, group in list(waiting.items()):
                 try:
                     waiting[n] = searches[n][1].send([next(outcomes) for _ in group])

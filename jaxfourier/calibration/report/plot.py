@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import spaced
-from ..core.files import check_plot_path, save_figure
-from ..quotes import Quotes
+from ...core.arrays import spaced
+from ...core.files import check_plot_path, save_figure
+from ...quotes import Quotes
 from . import overview
 from .overview import INK, MARKET, MODEL
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import spaced
-from ..quotes import Quotes, moneyness_and_delta
-from ..quotes.curves import groups
+from ...core.arrays import spaced
+from ...quotes import Quotes, moneyness_and_delta
+from ...quotes.curves import groups
 
 MARKET, MODEL, INK, RULE = "#1f4e79", "#d9480f", "#444444", "#cccccc"
 _MOST_LABELS = 12

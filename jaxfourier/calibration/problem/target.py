@@ -7,13 +7,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..core.arrays import namespace, spaced
-from ..core.validation import NON_NEGATIVE, unknown_name
-from ..engines.black.formula import black_price
-from ..quotes import Quotes, forward_and_discount
-from ..runtime.grouping import run_starts
-from ..runtime.padding import elementwise
-from .objective import Options, Rows
+from ...core.arrays import namespace, spaced
+from ...core.validation import NON_NEGATIVE, unknown_name
+from ...engines.black.formula import black_price
+from ...quotes import Quotes, forward_and_discount
+from ...runtime.grouping import run_starts
+from ...runtime.padding import elementwise
+from .objective import Options, QuoteRows
 
 _SCOUTED_EXPIRIES, _SCOUTED_STRIKES = 9, 24
 black_prices = elementwise(black_price)
@@ -29,7 +29,7 @@ class Weighting:
     in_price: bool = field(metadata={"static": True})
     by_vega: bool = field(metadata={"static": True})
 
-    def rows_at(self, rows: Rows, vol: Any) -> Rows:
+    def rows_at(self, rows: QuoteRows, vol: Any) -> QuoteRows:
         """The same options, quoted at these vols."""
         xp, weight, price = namespace(vol), self.given, 0 * vol
         total = vol * xp.sqrt(rows.maturity)
@@ -54,18 +54,18 @@ class Weighting:
 
 
 @dataclass(frozen=True)
-class Surface:
+class Target:
     """One set of quotes, ready to fit."""
 
     quotes: Quotes
-    rows: Rows
+    rows: QuoteRows
     options: Options
     weighting: Weighting
     order: np.ndarray  # Each row's quote,
     place: np.ndarray  # and each quote's row.
     asset: np.ndarray  # S exp(-qT), for each quote.
 
-    def thinned(self) -> Rows:
+    def thinned(self) -> QuoteRows:
         """A spread of the expiries and strikes, to compare starts on."""
         maturity, log_strike = self.rows.maturity, self.rows.log_strike
         used = self.rows.weight > 0
@@ -83,11 +83,11 @@ class Surface:
             smile = smile[np.argsort(log_strike[smile])][spaced(len(smile), _SCOUTED_STRIKES)]
             chosen += smile.tolist()
             repeats += [stands_for / len(smile)] * len(smile)
-        thin = Rows(*(column[chosen] for column in self.rows))
+        thin = QuoteRows(*(column[chosen] for column in self.rows))
         return thin._replace(repeats=np.array(repeats))
 
 
-def make_surface(quotes: Quotes, weights: Any, options: Options) -> Surface:
+def make_target(quotes: Quotes, weights: Any, options: Options) -> Target:
     """Normalise, weigh and sort the quotes."""
     forward, discount = forward_and_discount(quotes.market, quotes.maturity)
     asset, order = forward * discount, np.argsort(quotes.maturity, kind="stable")
@@ -99,9 +99,9 @@ def make_surface(quotes: Quotes, weights: Any, options: Options) -> Surface:
         in_price=bool(options.in_price),
         by_vega=isinstance(weights, str) and weights == "vega",
     )
-    blank = Rows(maturity, np.log(quotes.strike / forward)[order], None, None, None, ones)
+    blank = QuoteRows(maturity, np.log(quotes.strike / forward)[order], None, None, None, ones)
     rows = weighting.rows_at(blank, quotes.implied_vol[order])
-    return Surface(quotes, rows, options, weighting, order, np.argsort(order), asset)
+    return Target(quotes, rows, options, weighting, order, np.argsort(order), asset)
 
 
 def _weights(quotes: Quotes, weights: Any, in_price: bool) -> np.ndarray:

@@ -7,13 +7,13 @@ import itertools
 import jax
 import numpy as np
 
-from ..engines.fourier.checks import checks_now
-from ..engines.fourier.tracing import UntraceableModel, explaining_tracer_errors
-from ..models.base import Model, Parameter, check, is_built_in, parameters
-from ..models.sum import Sum
-from ..runtime.layout import Layout, with_numbers
-from .pieces import structure
-from .space import Space
+from ...engines.fourier.checks import checks_now
+from ...engines.fourier.tracing import UntraceableModel, explaining_tracer_errors
+from ...models.base import Model, Parameter, check, is_built_in, parameters
+from ...models.sum import Sum
+from ...runtime.layout import Layout, with_numbers
+from ..problem.pieces import structure
+from ..problem.space import Space
 
 _WIDENINGS = 12
 _MORE_STARTS = "with starts=8 to search from other starts too"

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..quotes import moneyness_and_delta
-from ..runtime.layout import Layout
-from . import feller
-from .objective import Kind, named_slacks, pricer
-from .refit import Setup
+from ...quotes import moneyness_and_delta
+from ...runtime.layout import Layout
+from ..problem import feller
+from ..problem.objective import ModelFamily, named_slacks, pricer
+from ..problem.space import Space
+from ..problem.target import Target
+from ..refit import Setup
+from ..search.multistart import pose
+from ..solver import Outcome
+from ..thresholds import AT_LIMIT, LEAST_NOISE, NUDGE
 from .result import Calibration
-from .search import pose
-from .solver import Outcome
-from .space import Space
-from .surface import Surface
-from .thresholds import AT_LIMIT, LEAST_NOISE, NUDGE
 from .wings import regions, rmse, spoiled_notes
 
 # A parameter that is unidentified at this share of the way to its horizon is on its way out.
@@ -29,20 +29,20 @@ NO_START = (
 
 
 def report(
-    kind: Kind, space: Space, surface: Surface, outcome: Outcome, max_steps: int
+    family: ModelFamily, space: Space, target: Target, outcome: Outcome, max_steps: int
 ) -> Calibration:
     """Everything that a `Calibration` says."""
-    layout, box, quotes, details = kind.layout, space.box, surface.quotes, outcome.details
+    layout, box, quotes, details = family.layout, space.box, target.quotes, outcome.details
     # In single precision a limit comes back rounded.
     values = np.clip(details.values.astype(float), box.lower, box.upper)
     model = layout.build(values)
-    moneyness = np.exp(surface.rows.log_strike[surface.place])
+    moneyness = np.exp(target.rows.log_strike[target.place])
     intrinsic = np.maximum(np.where(quotes.is_call, 1 - moneyness, moneyness - 1), 0)
-    price = surface.asset * (details.price[surface.place] + intrinsic)
-    vol = details.vol[surface.place].astype(float)
+    price = target.asset * (details.price[target.place] + intrinsic)
+    vol = details.vol[target.place].astype(float)
     residuals = 100 * (vol - quotes.implied_vol)
 
-    spare = int((surface.rows.weight > 0).sum() - space.free.sum())
+    spare = int((target.rows.weight > 0).sum() - space.free.sum())
     measurable = spare > 0 and np.isfinite(outcome.cost)
     noise = math.sqrt(outcome.cost / spare) if measurable else LEAST_NOISE
     spread = _spread_per_vol_point(details.jacobian, space.free)
@@ -56,16 +56,14 @@ def report(
     escaping = np.where(distance > 0, *space.is_horizon[::-1]) & (abs(distance) > _FAR * abs(limit))
     runaway = (at_limit & space.is_horizon).any(axis=0) | (escaping & vague)
     bounded = (at_limit & ~space.is_horizon).any(axis=0)
-    tight = _tight_constraints(kind, space, values)
+    tight = _tight_constraints(family, space, values)
 
     def named(mask: np.ndarray) -> tuple[str, ...]:
         return tuple(name for name, chosen in zip(space.names, mask, strict=True) if chosen)
 
-    misses = int((~details.accurate[surface.place]).sum())
+    misses = int((~details.accurate[target.place]).sum())
     # Prices too small to resolve have no slope, which looks like a minimum.
-    outcome = outcome._replace(
-        converged=outcome.converged and details.accurate[surface.place].any()
-    )
+    outcome = outcome._replace(converged=outcome.converged and details.accurate[target.place].any())
     unidentified = named(vague & ~runaway & ~bounded)
     # Of a model with pieces, the one that is nearest to breaking it.
     fellers = [
@@ -73,10 +71,10 @@ def report(
         for pull, noise in feller.sides(model)
     ]
     money, wings = regions(quotes.maturity, moneyness_and_delta(quotes)[1])
-    again = pose(layout, surface, space, outcome.point.astype(float), max_steps, is_given=True)
+    again = pose(layout, target, space, outcome.point.astype(float), max_steps, is_given=True)
     notes = [
         *_search_notes(outcome, max_steps),
-        *spoiled_notes(surface, outcome, money, wings),
+        *spoiled_notes(target, outcome, money, wings),
         *_parameter_notes(named(runaway), unidentified, named(bounded), spare),
         *(f"The fit presses against the constraint {rule}." for rule in tight),
         *([_ONE_EXPIRY] if np.ptp(quotes.maturity) == 0 else []),
@@ -102,7 +100,7 @@ def report(
         steps=int(outcome.steps),
         rmse_at_the_money=rmse(residuals[money]),
         rmse_in_the_wings=rmse(residuals[wings]),
-        _setup=Setup(surface, again, kind.feller),
+        _setup=Setup(target, again, family.feller),
     )
 
 
@@ -119,18 +117,20 @@ def _spread_per_vol_point(jacobian: np.ndarray, free: np.ndarray) -> np.ndarray:
     return spread
 
 
-def _slacks(kind: Kind, values: np.ndarray) -> list[tuple[str, float]]:
-    rules = named_slacks(kind.layout.build(values), kind.feller)
+def _slacks(family: ModelFamily, values: np.ndarray) -> list[tuple[str, float]]:
+    rules = named_slacks(family.layout.build(values), family.feller)
     return [(rule, slack) for rule, slacks in rules for slack in np.ravel(slacks).tolist()]
 
 
-def _tight_constraints(kind: Kind, space: Space, values: np.ndarray) -> dict[str, np.ndarray]:
+def _tight_constraints(
+    family: ModelFamily, space: Space, values: np.ndarray
+) -> dict[str, np.ndarray]:
     """The joint rules that a nudge would break, and which parameters take part in each."""
-    slacks = _slacks(kind, values)
+    slacks = _slacks(family, values)
     if not slacks:
         return {}
     nudges = NUDGE * np.hypot(space.box.scale, values - space.box.origin) * space.free
-    nudged = [[slack for _, slack in _slacks(kind, row)] for row in values + np.diag(nudges)]
+    nudged = [[slack for _, slack in _slacks(family, row)] for row in values + np.diag(nudges)]
     tight: dict[str, np.ndarray] = {}
     for (rule, slack), moved in zip(slacks, np.transpose(nudged), strict=True):
         if slack < abs(moved - slack).max():

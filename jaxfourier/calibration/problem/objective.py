@@ -13,38 +13,38 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..core.arrays import namespace
-from ..core.devices import on_accelerator
-from ..engines.black.formula import black_vega
-from ..engines.black.inverse import black_total_vol
-from ..engines.fourier.auto import Auto, Tolerances
-from ..engines.fourier.costly import is_costly
-from ..engines.fourier.inversion import row_count, solve_batchably
-from ..engines.fourier.inversion import solve as price_smiles
-from ..engines.fourier.method import Inversion
-from ..engines.fourier.smile import Blocks, Payoff, Smiles, Span, Task
-from ..engines.fourier.tracing import explaining_tracer_errors
-from ..kernels.elementary import precision
-from ..kernels.fusion import keep, one_kernel_on_any_jax, total
-from ..models.base import Model, parts
-from ..runtime.layout import Layout, ravel
+from ...core.arrays import namespace
+from ...core.devices import on_accelerator
+from ...engines.black.formula import black_vega
+from ...engines.black.inverse import black_total_vol
+from ...engines.fourier.auto import Auto, Tolerances
+from ...engines.fourier.costly import is_costly
+from ...engines.fourier.inversion import row_count, solve_batchably
+from ...engines.fourier.inversion import solve as price_smiles
+from ...engines.fourier.method import Inversion
+from ...engines.fourier.smile import Blocks, Payoff, Smiles, Span, Task
+from ...engines.fourier.tracing import explaining_tracer_errors
+from ...kernels.elementary import precision
+from ...kernels.fusion import keep, one_kernel_on_any_jax, total
+from ...models.base import Model, parts
+from ...runtime.layout import Layout, ravel
+from ..solver import Outcome, Quadratic, Region, Stop, minimise
 from . import feller
 from .pieces import regularised, structure
-from .solver import Outcome, Quadratic, Region, Stop, minimise
 from .space import Box
 
 LOSSES = ("squared", "huber", "cauchy")
 _MOST_PAGES = 64.0
 
 
-class Kind(NamedTuple):
+class ModelFamily(NamedTuple):
     """What is compiled."""
 
     layout: Layout
     feller: bool = False
 
 
-class Rows(NamedTuple):
+class QuoteRows(NamedTuple):
     """Quotes, sorted by maturity."""
 
     maturity: Any
@@ -71,7 +71,7 @@ class Problem(NamedTuple):
     start: Any
     stop: Stop
     box: Box
-    rows: Rows
+    rows: QuoteRows
     options: Options
     first_step: Any  # From the start to the first point that is tried.
     tilt: Any  # The cost is multiplied by exp(-tilt . (point - start)).
@@ -129,7 +129,7 @@ def scheme_numbers(options: Options, most_pages: Any = Tolerances.most_pages) ->
     return ravel(jax.tree.leaves(Tolerances(options.tol, options.rtol, most_pages)))
 
 
-def smiles_of(rows: Rows, expiries: Expiries, values: Array, settings: Array) -> Smiles:
+def smiles_of(rows: QuoteRows, expiries: Expiries, values: Array, settings: Array) -> Smiles:
     """The rows as a method takes them, under the model with these numbers."""
     maturity = rows.maturity[expiries.start]
     spans = Span(maturity, 0 * maturity, 0 * expiries.start, expiries.start, expiries.size)
@@ -142,11 +142,11 @@ def price_floor(found: Inversion) -> Array:
     return jnp.maximum(error, float(precision().tiny) ** 0.9)
 
 
-def slacks(kind: Kind, box: Box, point: Any) -> Any:
+def slacks(family: ModelFamily, box: Box, point: Any) -> Any:
     """The joint constraints, each of which must be positive."""
     xp = namespace(point)
-    model = kind.layout.build(box.values(point) if xp is jnp else box.on_host(point))
-    found = [slack for _, slack in named_slacks(model, kind.feller)]
+    model = family.layout.build(box.values(point) if xp is jnp else box.on_host(point))
+    found = [slack for _, slack in named_slacks(model, family.feller)]
     return ravel(found) if xp is jnp else np.hstack([(), *found])
 
 
@@ -156,7 +156,9 @@ def named_slacks(model: Model, with_feller: bool) -> list[tuple[str, Any]]:
     return own + [(feller.RULE, a - b) for a, b in (feller.sides(model) if with_feller else ())]
 
 
-def _compare(rows: Rows, options: Options, found: Inversion, stretch: Array) -> tuple[Array, Array]:
+def _compare(
+    rows: QuoteRows, options: Options, found: Inversion, stretch: Array
+) -> tuple[Array, Array]:
     """Some rows' residuals, and a table of their price, vol, accuracy and Jacobian."""
     price, slopes = found.columns[0], found.columns[1:] * stretch[:, None]
     root_time = jnp.sqrt(rows.maturity)
@@ -232,12 +234,14 @@ def _linearise(
     return tilted, table
 
 
-def solve(kind: Kind, problem: Problem, expiries: Expiries) -> Outcome:
+def solve(family: ModelFamily, problem: Problem, expiries: Expiries) -> Outcome:
     """Levenberg-Marquardt from `problem.start`. Its details are the values and a table."""
-    linearise = one_kernel_on_any_jax(functools.partial(_linearise, kind.layout, problem, expiries))
-    region = Region(*problem.box.ends, functools.partial(slacks, kind, problem.box))
-    table = jnp.zeros((row_count(task_for(kind.layout)), len(problem.rows.vol)))
-    with explaining_tracer_errors(kind.layout):
+    linearise = one_kernel_on_any_jax(
+        functools.partial(_linearise, family.layout, problem, expiries)
+    )
+    region = Region(*problem.box.ends, functools.partial(slacks, family, problem.box))
+    table = jnp.zeros((row_count(task_for(family.layout)), len(problem.rows.vol)))
+    with explaining_tracer_errors(family.layout):
         outcome = minimise(
             linearise, region, problem.start, problem.stop, table, problem.first_step
         )
