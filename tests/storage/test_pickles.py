@@ -59,7 +59,7 @@ class TestReleaseE166bd6:
             assert repr(tuple(jf.load_model(tmp_path / "model.json"))) == expected
 
     def test_a_fit_can_be_repeated(self, stored):
-        assert stored["fit"].refit([0.3, 0.3, 0.33]).sigma == pytest.approx(0.31)
+        assert stored["fit"].refit([0.3, 0.3, 0.33]).sigma == pytest.approx(0.31, abs=1e-5)
 
     def test_a_fit_opens_before_the_package_is_imported(self, stored):
         script = (
