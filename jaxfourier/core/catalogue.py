@@ -5,7 +5,7 @@ It names the classes and does not import them, so that `--help` needs no JAX.
 
 import importlib
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class BuiltIn(NamedTuple):
@@ -19,7 +19,7 @@ class BuiltIn(NamedTuple):
         """Its name on the command line."""
         return spelling(self.name)
 
-    def load(self) -> Any:
+    def load(self) -> type:
         """The class itself."""
         return getattr(importlib.import_module("jaxfourier"), self.name)
 
@@ -51,7 +51,6 @@ MODELS = (
 # The command line writes it with a plus sign, not by name.
 SUM = BuiltIn("Sum", "factors")
 
-AUTO = BuiltIn("Auto", "tol rtol")
 # Under their labels in the study, which are the paper's where it has one.
 GRID_METHODS = {
     "DPD-OPT": BuiltIn("DeltaProbability", "n limit per_strike"),
@@ -62,7 +61,7 @@ GRID_METHODS = {
     "COS-OPT": BuiltIn("COS", "n width payoff cumulants"),
     "FRFT": BuiltIn("FractionalFFT", "n limit alpha span"),
 }
-METHODS = (AUTO, *GRID_METHODS.values())
+METHODS = (BuiltIn("Auto", "tol rtol"), *GRID_METHODS.values())
 
 
 def spelling(class_name: str) -> str:

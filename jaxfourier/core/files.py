@@ -8,7 +8,10 @@ import secrets
 import shutil
 import sys
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DESCRIPTOR = re.compile(r"(?:/dev|/proc/(?P<process>\d+)(?:/task/\d+)?)/fd/(?P<number>\d{1,9})")
 _MOST_LINKS = 40
@@ -86,7 +89,7 @@ def check_plot_path(path: str | os.PathLike[str] | None) -> None:
         raise ValueError(f"{path}: a plot's name must end in one of .{', .'.join(formats)}")
 
 
-def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
+def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
     """Write the figure whole or not at all, in the format that its suffix names."""
     check_plot_path(path)
     picture = io.BytesIO()

@@ -8,20 +8,20 @@ import equinox as eqx
 import jax
 import numpy as np
 
-Kind = TypeVar("Kind", bound=type)
+_Class = TypeVar("_Class", bound=type)
 if TYPE_CHECKING:
     from equinox._module._module import _ModuleMeta
 else:
     _ModuleMeta = type(eqx.Module)
 
-_fillers: dict[type, tuple[Callable[..., Any], list[Callable[[Any], None]]]] = {}
+_fillers: dict[type, tuple[Callable[..., object], list[Callable[[object], None]]]] = {}
 
 
 class _RecordType(_ModuleMeta):
-    def __call__(cls, /, *args: Any, **kwargs: Any) -> Any:
+    def __call__(cls, /, *args: object, **kwargs: object) -> Any:
         if cls in _fillers:
             fill, checks = _fillers[cls]
-            record: Any = object.__new__(cls)  # type: ignore[arg-type]
+            record: object = object.__new__(cls)  # type: ignore[arg-type]
             if fill(record, *args, **kwargs) is not NotImplemented:
                 for check in checks:
                     check(record)
@@ -29,14 +29,14 @@ class _RecordType(_ModuleMeta):
         return super().__call__(*args, **kwargs)
 
 
-def built_quickly(kind: Kind) -> Kind:
+def built_quickly(kind: _Class) -> _Class:
     """Skip Equinox's constructor, which takes a quarter of a small pricing. Subclasses keep it.
 
     The class may have no converters, and an `__init__` of its own must write to `vars(self)`.
     """
     names = dict.fromkeys(field.name for field in dataclasses.fields(kind))
 
-    def assign(record: Any, /, *args: Any, **kwargs: Any) -> Any:
+    def assign(record: object, /, *args: object, **kwargs: object) -> object:
         fields = vars(record)
         fields.update(zip(names, args, strict=False), **kwargs)
         if len(args) + len(kwargs) != len(names) or fields.keys() != names.keys():

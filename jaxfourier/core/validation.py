@@ -28,7 +28,7 @@ def is_traced(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
 
 
-def _as_array(name: str, value: Numbers, rule: str) -> Any:
+def _as_array(name: str, value: Numbers, rule: str) -> np.ndarray | jax.Array:
     if isinstance(value, jax.Array):
         return value
     if isinstance(value, list | tuple):
@@ -45,7 +45,7 @@ def _as_array(name: str, value: Numbers, rule: str) -> Any:
         raise ValueError(f"{name} must be a rectangular array of numbers") from None
 
 
-def as_floats(name: str, value: Numbers) -> Any:
+def as_floats(name: str, value: Numbers) -> Numbers:
     """A float or an array of floats, left on the host if that is where it was."""
     if type(value) is float:
         return value
@@ -61,7 +61,7 @@ def as_floats(name: str, value: Numbers) -> Any:
     return float(array) if isinstance(array, np.ndarray) and array.ndim == 0 else array
 
 
-def as_flags(name: str, value: Numbers) -> Any:
+def as_flags(name: str, value: Numbers) -> Numbers:
     """A bool or an array of bools. Anything but true, false, 1 and 0 is refused."""
     if type(value) is bool:
         return value
@@ -81,7 +81,7 @@ class Domain:
     maximum: float = math.inf
     strict: bool = False
 
-    def contains(self, value: Any) -> Any:
+    def contains(self, value: Numbers) -> Numbers:
         """Elementwise membership; false for NaN and infinities."""
         open_below = self.strict or self.minimum == -math.inf
         open_above = self.strict or self.maximum == math.inf
@@ -94,7 +94,7 @@ class Domain:
         rules = [f"{sign}{equal} {end:g}" for sign, end in limits if math.isfinite(end)]
         return " and ".join(rules if len(rules) == 2 else ["finite", *rules])
 
-    def check(self, name: str, value: Any) -> None:
+    def check(self, name: str, value: Numbers) -> None:
         """Raise ValueError for the first concrete entry outside the interval."""
         if is_traced(value) or (isinstance(value, float) and self.contains(value)):
             return
@@ -105,7 +105,7 @@ class Domain:
             place = f"[{', '.join(map(str, index))}]" if index else ""
             raise ValueError(f"{name}{place} = {array[index]} is not valid: it must be {self}")
 
-    def convert(self, name: str, value: Numbers) -> Any:
+    def convert(self, name: str, value: Numbers) -> Numbers:
         """`as_floats`, then `check`."""
         if type(value) is float and self.minimum < value < self.maximum:
             return value
@@ -124,7 +124,7 @@ NON_NEGATIVE = Domain(0.0)
 POSITIVE = Domain(0.0, strict=True)
 
 
-def broadcast_shape(**values: Any) -> tuple[int, ...]:
+def broadcast_shape(**values: Numbers) -> tuple[int, ...]:
     """The common shape of the values, or a ValueError that lists their shapes."""
     shapes = {
         name: x.shape

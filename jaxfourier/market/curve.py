@@ -1,6 +1,6 @@
 """Term structures of rates and yields."""
 
-from typing import Any, TypeGuard
+from typing import TypeGuard
 
 import numpy as np
 
@@ -32,12 +32,12 @@ class Curve(PlainRecord):
             raise ValueError(f"times = {self.times} is not valid: it must be strictly increasing")
 
 
-def is_curve(rate: Any) -> TypeGuard[Curve]:
+def is_curve(rate: object) -> TypeGuard[Curve]:
     """Whether a rate has a term structure."""
     return type(rate) is not float and isinstance(rate, Curve)
 
 
-def accrue(rate: Any, maturity: Any) -> Any:
+def accrue(rate: Numbers | Curve, maturity: Numbers) -> Numbers:
     """Rate times maturity, in the maturity's kind of array. NaN if a curve is out of order."""
     if type(rate) is float:
         return rate * maturity
@@ -53,11 +53,11 @@ def accrue(rate: Any, maturity: Any) -> Any:
 
 def zero_rate(curve: Curve, maturity: np.ndarray) -> np.ndarray:
     """The flat rate that accrues as much."""
-    years = np.where(maturity > 0, maturity, 1e-300)
+    years = np.where(maturity > 0, maturity, 1e-300)  # At maturity 0, the limit.
     return accrue(curve, years) / years
 
 
-def forward_rate(rate: Any, maturity: Any) -> Any:
+def forward_rate(rate: Numbers | Curve, maturity: Numbers) -> Numbers:
     """The slope of `accrue` just after `maturity`."""
     if not is_curve(rate):
         return rate

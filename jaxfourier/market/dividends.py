@@ -1,13 +1,13 @@
 """Cash dividends."""
 
-from typing import Any, TypeGuard
+from typing import TypeGuard
 
 import numpy as np
 
 from ..core.arrays import namespace
 from ..core.record import PlainRecord
 from ..core.validation import NON_NEGATIVE, POSITIVE, Numbers, is_traced
-from .curve import accrue, is_curve
+from .curve import Curve, accrue, is_curve
 
 
 class Dividends(PlainRecord):
@@ -33,13 +33,13 @@ class Dividends(PlainRecord):
             raise ValueError(f"Dividends times = {self.times} is not valid: they must be in order")
 
 
-def is_cash(dividend: Any) -> TypeGuard[Dividends]:
+def is_cash(dividend: object) -> TypeGuard[Dividends]:
     """Whether a market's dividend is in cash, rather than a yield."""
     return type(dividend) is not float and isinstance(dividend, Dividends)
 
 
-def present_values(dividends: Dividends, rate: Any, maturity: Any) -> Any:
-    """Of each dividend up to `maturity`, along a new first axis. NaN if one is invalid."""
+def present_values(dividends: Dividends, rate: Numbers | Curve, maturity: Numbers) -> Numbers:
+    """Each dividend's value today, along a new first axis: 0 after `maturity`, NaN if invalid."""
     xp = namespace(maturity)
     axes = [1] * max(xp.ndim(maturity), 0 if is_curve(rate) else xp.ndim(rate))
     times, amounts = (xp.reshape(x, (-1, *axes)) for x in (dividends.times, dividends.amounts))

@@ -1,12 +1,12 @@
 """The spot price with its rates."""
 
-from typing import Any
+from types import ModuleType
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..core.arrays import compare, namespace
+from ..core.arrays import EitherArray, compare, namespace
 from ..core.record import PlainRecord, built_quickly
 from ..core.validation import FINITE, NON_NEGATIVE, POSITIVE, Numbers, broadcast_shape
 from ..runtime.dispatch import on_host, to_device
@@ -52,25 +52,25 @@ class Market(PlainRecord):
         spot, interest, dividends = xp.broadcast_arrays(market.spot, *accruals(market, years))
         return _as_result(spot * xp.exp(interest - dividends))
 
-    def _with(self, **fields: Any) -> "Market":
+    def _with(self, **fields: object) -> "Market":
         """A copy with other fields, unchecked, as compiled code needs."""
         copy = object.__new__(Market)
         vars(copy).update(vars(self), **fields)
         return copy
 
-    def _with_maturity(self, maturity: Numbers) -> tuple[Any, "Market", Any]:
-        """In NumPy for a direct call, where JAX would compile each shape."""
+    def _with_maturity(self, maturity: Numbers) -> tuple[ModuleType, "Market", EitherArray]:
+        """The array library and its inputs: NumPy for a direct call, to compile nothing."""
         years = NON_NEGATIVE.convert("maturity", maturity)
         if direct := on_host(self, years):
             return np, direct[0], np.asarray(direct[1])
         return jnp, self, jnp.asarray(years, float)
 
 
-def _as_result(values: Any) -> Array:
+def _as_result(values: EitherArray) -> Array:
     return values if isinstance(values, Array) else to_device(values)
 
 
-def accruals(market: Market, maturity: Any) -> tuple[Any, Any]:
+def accruals(market: Market, maturity: Numbers) -> tuple[Numbers, Numbers]:
     """r T and q T. For cash dividends q is the yield that is worth as much, and NaN if none is."""
     if not is_cash(market.dividend):
         return accrue(market.rate, maturity), accrue(market.dividend, maturity)
@@ -81,7 +81,7 @@ def accruals(market: Market, maturity: Any) -> tuple[Any, Any]:
     return accrue(market.rate, maturity), yielded
 
 
-def check_dividends(market: Market, maturity: Any) -> None:
+def check_dividends(market: Market, maturity: Numbers) -> None:
     """Raise ValueError if concrete cash dividends up to a maturity use up the spot."""
     if not is_cash(market.dividend):
         return

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.catalogue import MODELS, SUM
 from ..core.files import write_atomically
-from ..core.validation import unknown_name
+from ..core.validation import Numbers, unknown_name
 from ..market import Curve, Dividends, Market
 from ..models.base import Model, check, parameters
 from ..models.sum import Sum
@@ -49,7 +49,7 @@ def load_model(
     Nothing named in the file is imported or run, so a model of your own loads only if its
     class is among `classes`. A malformed file, or one of a newer format, raises ValueError.
     """
-    own: list[Any] = [classes] if isinstance(classes, type) else list(classes)
+    own: list[type] = [classes] if isinstance(classes, type) else list(classes)
     if not all(isinstance(kind, type) and issubclass(kind, Model) for kind in own):
         raise ValueError(f"classes must be subclasses of Model, not {own!r}")
     with open(path, "rb") as file:
@@ -65,7 +65,7 @@ def load_model(
         raise ValueError(f"{path}: {error}") from None
 
 
-def _encode(value: Any) -> Any:
+def _encode(value: object) -> object:
     if isinstance(value, Model):
         kind = type(value)
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(kind)}
@@ -84,7 +84,7 @@ def _encode(value: Any) -> Any:
     raise ValueError(f"a field of type {type(value).__name__} cannot be stored in a model file")
 
 
-def _parse(content: bytes) -> dict[str, Any]:
+def _parse(content: bytes) -> dict[str, object]:
     if len(content) > _MOST_BYTES:
         raise ValueError(f"it is larger than a model file may be ({_MOST_BYTES >> 20} MB)")
     try:
@@ -104,8 +104,8 @@ def _parse(content: bytes) -> dict[str, Any]:
     return _entries("the file", document, ("model", "market"), others=document)
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    entries: dict[str, object] = {}
     for name, value in pairs:
         if name in entries:
             raise ValueError(f"{name!r} is given twice")
@@ -114,8 +114,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _entries(
-    what: str, node: Any, required: Iterable[str], others: Iterable[str] = ()
-) -> dict[str, Any]:
+    what: str, node: object, required: Iterable[str], others: Iterable[str] = ()
+) -> dict[str, object]:
     """The JSON object, once it is known to have just the expected names."""
     if not isinstance(node, dict):
         raise ValueError(f"{what} must be a JSON object, not {node!r:.40}")
@@ -127,10 +127,10 @@ def _entries(
     return node
 
 
-def _decode_model(node: Any, own: Mapping[str, type[Model]]) -> Model:
-    node = _entries("model", node, ("type", "parameters"), others=("custom",))
-    name = str(node["type"])
-    is_custom = node.get("custom")
+def _decode_model(node: object, own: Mapping[str, type[Model]]) -> Model:
+    entries = _entries("model", node, ("type", "parameters"), others=("custom",))
+    name = str(entries["type"])
+    is_custom = entries.get("custom")
     if is_custom and name not in own:
         raise ValueError(
             f"{name!r} is not a built-in model. In Python, pass its class to "
@@ -140,8 +140,8 @@ def _decode_model(node: Any, own: Mapping[str, type[Model]]) -> Model:
         raise ValueError(unknown_name("model", name, _BUILT_IN))
     kind = own[name] if is_custom else _BUILT_IN[name].load()
     fields = dataclasses.fields(kind)
-    stored = _entries(name, node["parameters"], [field.name for field in fields])
-    values = {
+    stored = _entries(name, entries["parameters"], [field.name for field in fields])
+    values: dict[str, Any] = {
         key: _decode_field(key, value, own) if key in parameters(kind) else _as_tuples(value)
         for key, value in stored.items()
     }
@@ -151,7 +151,9 @@ def _decode_model(node: Any, own: Mapping[str, type[Model]]) -> Model:
     return kind(**{field.name: values[field.name] for field in fields if field.init})
 
 
-def _decode_field(name: str, node: Any, own: Mapping[str, type[Model]]) -> Any:
+def _decode_field(
+    name: str, node: object, own: Mapping[str, type[Model]]
+) -> Model | tuple[Model, ...] | Numbers:
     if isinstance(node, dict):
         return _decode_model(node, own)
     if isinstance(node, list) and any(isinstance(item, dict) for item in node):
@@ -159,24 +161,25 @@ def _decode_field(name: str, node: Any, own: Mapping[str, type[Model]]) -> Any:
     return None if node is None and own else _numbers(name, node)
 
 
-def _as_tuples(node: Any) -> Any:
+def _as_tuples(node: object) -> object:
     return tuple(map(_as_tuples, node)) if isinstance(node, list) else node
 
 
-def _numbers(name: str, node: Any) -> Any:
+def _numbers(name: str, node: object) -> Numbers:
     entries = np.array(node, dtype=object)
     if not all(type(entry) in (int, float) for entry in entries.ravel()):
         raise ValueError(f"{name} = {node!r:.40} is not valid: it must be real numbers")
-    return entries.astype(float) if entries.ndim else float(node)
+    return entries.astype(float) if entries.ndim else float(entries.item())
 
 
-def _decode_market(node: Any) -> Market:
-    def rate(name: str) -> Any:
-        if not isinstance(node[name], dict):
-            return _numbers(name, node[name])
-        kind = Dividends if name == "dividend" and "amounts" in node[name] else Curve
-        lists = _entries(name, node[name], [field.name for field in dataclasses.fields(kind)])
+def _decode_market(node: object) -> Market:
+    entries = _entries("market", node, ("spot", "rate", "dividend"))
+
+    def rate(name: str) -> Numbers | Curve | Dividends:
+        if not isinstance(stored := entries[name], dict):
+            return _numbers(name, stored)
+        kind = Dividends if name == "dividend" and "amounts" in stored else Curve
+        lists = _entries(name, stored, [field.name for field in dataclasses.fields(kind)])
         return kind(**{key: _numbers(key, value) for key, value in lists.items()})
 
-    _entries("market", node, ("spot", "rate", "dividend"))
-    return Market(_numbers("spot", node["spot"]), rate("rate"), rate("dividend"))
+    return Market(_numbers("spot", entries["spot"]), rate("rate"), rate("dividend"))
