@@ -1,8 +1,8 @@
 """The verb `calibrate`."""
 
 import numbers
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, overload
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, overload
 
 import jax
 import numpy as np
@@ -12,18 +12,16 @@ from ..market import Market
 from ..models.base import Model
 from ..pricing.diagnosis import raise_for_bad_input
 from ..quotes import Quotes
-from ..runtime.layout import Layout
 from ..runtime.program import LARGE
 from ..runtime.progress import hidden, stage
-from .problem.feller import move_inside
-from .problem.objective import LOSSES, ModelFamily, Options, pricer
-from .problem.pieces import has_pieces, template
-from .problem.space import Bounds, Fixed, Space, make_space
+from .problem.objective import LOSSES, Options, pricer
+from .problem.pieces import has_pieces
+from .problem.space import Bounds, Fixed, Space
 from .problem.target import Target, make_target
 from .report.findings import NO_START, report
 from .report.result import Calibration
-from .search.multistart import CANDIDATES_PER_START, run, search
-from .search.starts import check_class, check_independent_fields, draw_starts, given_start
+from .search.multistart import run, search
+from .search.starts import Starts, check_class, choose_starts
 
 _DEFAULT_STARTS = 8
 _SMALL_SEARCH = 40  # Starts times parameters. More take longer to interpret than to compile.
@@ -92,77 +90,39 @@ def calibrate(  # type: ignore[misc]
     if not (progress is None or callable(progress)):
         raise ValueError(f"progress must be a function of (done, total), not {progress!r:.60}")
 
-    plans: list[_Plan] = []
+    chosen: list[Starts] = []
     for target in targets:
         # Only break points depend on the quotes.
-        is_own = not plans or (isinstance(model, type) and has_pieces(model))
-        plans.append(
-            _plan(model, target, fixed, bounds, starts, bool(feller)) if is_own else plans[0]
-        )
-        _check_selection(target.quotes, plans[-1].space)
+        if not chosen or (isinstance(model, type) and has_pieces(model)):
+            own = choose_starts(model, target.quotes.maturity, fixed, bounds, starts, bool(feller))
+        _check_selection(target.quotes, own.space)
+        chosen.append(own)
 
     searches = [
-        (family, search(family.layout, target, space, given, drawn, starts, max_steps))
-        for (family, space, given, drawn), target in zip(plans, targets, strict=True)
+        (own.family, search(target, own, max_steps))
+        for own, target in zip(chosen, targets, strict=True)
     ]
-    rounds = starts + 2 if any(plan.drawn for plan in plans) else 1
+    # One round prices the candidates, one runs each scout, and one finishes.
+    rounds = starts + 2 if any(own.drawn for own in chosen) else 1
     with stage("fitting", rounds * len(searches)) as shown, hidden(progress is not None):
         advance = progress or (lambda done, _: setattr(shown, "done", done))
-        outcomes = run(searches, rounds, advance, _is_large(plans, targets, starts))
+        outcomes = run(searches, rounds, advance, _is_large(chosen, targets))
     # One hopeless surface must not cost the others: its own result says what happened.
     if outcomes and not any(np.isfinite(outcome.cost) for outcome in outcomes):
-        layout = plans[0].family.layout
+        layout = chosen[0].family.layout
         start = layout.build(outcomes[0].details.values)
         raise_for_bad_input(start, Market(1.0), targets[0].quotes.contract, pricer(layout))
         raise ValueError(NO_START)
     fits = [
-        report(plan.family, plan.space, target, outcome, max_steps)
-        for plan, target, outcome in zip(plans, targets, outcomes, strict=True)
+        report(own.family, own.space, target, outcome, max_steps)
+        for own, target, outcome in zip(chosen, targets, outcomes, strict=True)
     ]
     return fits[0] if isinstance(quotes, Quotes) else fits
 
 
-class _Plan(NamedTuple):
-    """What is searched, and from where."""
-
-    family: ModelFamily
-    space: Space
-    given: list[np.ndarray]
-    drawn: list[np.ndarray]
-
-
-def _plan(
-    model: Model | type[Model],
-    target: Target,
-    fixed: Fixed,
-    bounds: Bounds,
-    starts: int,
-    feller: bool,
-) -> _Plan:
-    maturity, shape = target.quotes.maturity, model
-    if isinstance(model, type) and has_pieces(model):
-        shape = template(model, maturity, fixed)
-        fixed = (
-            {k: v for k, v in fixed.items() if k != "times"}
-            if isinstance(fixed, Mapping)
-            else fixed
-        )
-    space = make_space(shape, fixed, bounds)
-    given: list[np.ndarray] = []
-    drawn: list[np.ndarray] = []
-    if isinstance(model, Model):
-        layout, given = Layout.of(model), [given_start(model, space)]
-        check_independent_fields(model, space, given[0], np.max(maturity))
-    if starts > len(given):
-        layout, drawn = draw_starts(shape, space, CANDIDATES_PER_START * starts)
-    if feller:
-        given, drawn = ([move_inside(layout, space, x) for x in each] for each in (given, drawn))
-    return _Plan(ModelFamily(layout, feller), space, given, drawn)
-
-
-def _is_large(plans: list[_Plan], targets: list[Target], starts: int) -> bool:
+def _is_large(chosen: list[Starts], targets: list[Target]) -> bool:
     """Whether the search should be compiled at once."""
-    searched = sum(starts * plan.space.free.sum() for plan in plans)
+    searched = sum(own.wanted * own.space.free.sum() for own in chosen)
     quotes = sum(len(target.quotes) for target in targets)
     return searched > _SMALL_SEARCH or quotes >= LARGE
 
@@ -175,14 +135,14 @@ def _check_selection(quotes: Quotes, space: Space) -> None:
         )
 
 
-def _check_model(model: Any) -> None:
+def _check_model(model: object) -> None:
     if isinstance(model, type) and issubclass(model, Model):
         check_class(model)
     elif not isinstance(model, Model):
         raise ValueError(f"model must be a model or a class such as Heston, not {model!r:.60}")
 
 
-def _count(name: str, value: Any) -> int:
+def _count(name: str, value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
         raise ValueError(f"{name} = {value!r:.60} is not valid: it must be a whole number >= 1")
     return int(value)
@@ -198,7 +158,7 @@ def _options(errors: str, loss: str, loss_scale: float) -> Options:
     return Options(errors == "price", LOSSES.index(loss), scale)
 
 
-def _targets(quotes: Any, weights: Any, options: Options) -> list[Target]:
+def _targets(quotes: object, weights: str | Numbers | None, options: Options) -> list[Target]:
     if isinstance(quotes, Quotes):
         return [make_target(quotes, weights, options)]
     if not isinstance(quotes, list | tuple) or not all(isinstance(q, Quotes) for q in quotes):

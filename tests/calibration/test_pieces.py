@@ -6,10 +6,11 @@ import pytest
 
 import jaxfourier as jf
 from jaxfourier.calibration.problem import pieces
-from jaxfourier.calibration.problem.objective import Details, Options
+from jaxfourier.calibration.problem.objective import Details, ModelFamily, Options
 from jaxfourier.calibration.problem.space import make_space
 from jaxfourier.calibration.problem.target import make_target
 from jaxfourier.calibration.search.multistart import search
+from jaxfourier.calibration.search.starts import Starts
 from jaxfourier.calibration.solver import Outcome, Quadratic
 from jaxfourier.runtime.layout import Layout
 
@@ -87,7 +88,8 @@ def test_a_scouted_point_that_fails_on_all_quotes_is_moved_towards_its_start():
         make_target(quotes, None, Options(0, 0, 1)),
         make_space(jf.BlackScholes, None, None),
     )
-    steps = search(Layout.of(jf.BlackScholes(0.2)), target, space, [], [np.zeros(1)], 1, 9)
+    family = ModelFamily(Layout.of(jf.BlackScholes(0.2)))
+    steps = search(target, Starts(family, space, [], [np.zeros(1)], 1), 9)
 
     def solve(problem):
         is_scout = len(problem.rows.vol) < 600 and problem.stop.steps > 1

@@ -1,10 +1,11 @@
 """Feller's condition, 2 kappa theta >= sigma^2, which keeps a square-root process off 0."""
 
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...core.keywords import keyword
+from ...core.validation import Numbers
 from ...models.base import Model, parts
 from ...models.cir_clock import CIRClock
 from ...models.volatility.heston import Heston
@@ -15,20 +16,28 @@ from .space import Space
 
 RULE = "2 kappa theta >= sigma^2"
 _MARGIN = 1.1  # By how much a start that had to be moved meets it.
+_SquareRootModel: TypeAlias = Heston | PiecewiseHeston | SVCJ | CIRClock
 
 
-def sides(model: Model) -> list[tuple[Any, Any]]:
-    """2 kappa theta and sigma^2, for each square-root process in the model."""
-    return [(2 * part.kappa * part.theta, part.sigma**2) for part in _processes(model)]
+class Sides(NamedTuple):
+    """The two sides of the condition."""
+
+    reversion: Numbers  # 2 kappa theta
+    diffusion: Numbers  # sigma^2
 
 
-def _processes(model: Model) -> list[Any]:
-    kinds = Heston | PiecewiseHeston | SVCJ | CIRClock
-    return [part for part in parts(model) if isinstance(part, kinds)]
+def sides(model: Model) -> list[Sides]:
+    """For each square-root process in the model."""
+    return [Sides(2 * part.kappa * part.theta, part.sigma**2) for part in _processes(model)]
+
+
+def _processes(model: Model) -> list[_SquareRootModel]:
+    return [part for part in parts(model) if isinstance(part, _SquareRootModel)]
 
 
 def move_inside(layout: Layout, space: Space, point: np.ndarray) -> np.ndarray:
     """A start that meets it: with a lower sigma, or else a higher kappa, or else theta."""
+    # A model whose numbers are their own positions shows where each field lies in the point.
     box, numbered = space.box, layout.build(np.arange(float(layout.size)))
     if not (processes := _processes(numbered)):
         raise ValueError(

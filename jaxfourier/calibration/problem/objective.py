@@ -6,15 +6,16 @@ one instance of the pricer serves for the starts, the fit and the final figures.
 
 import functools
 import itertools
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...core.arrays import namespace
+from ...core.arrays import ArrayT, EitherArray, Scalar, namespace
 from ...core.devices import on_accelerator
+from ...core.validation import Numbers
 from ...engines.black.formula import black_vega
 from ...engines.black.inverse import black_total_vol
 from ...engines.fourier.auto import Auto, Tolerances
@@ -28,73 +29,92 @@ from ...kernels.elementary import precision
 from ...kernels.fusion import keep, one_kernel_on_any_jax, total
 from ...models.base import Model, parts
 from ...runtime.layout import Layout, ravel
-from ..solver import Outcome, Quadratic, Region, Stop, minimise
+from ..solver import Outcome, Quadratic, Region, Stop, dot, minimise
 from . import feller
 from .pieces import regularised, structure
 from .space import Box
 
 LOSSES = ("squared", "huber", "cauchy")
-_MOST_PAGES = 64.0
+_SQUARED, _HUBER = LOSSES.index("squared"), LOSSES.index("huber")
+# Outliers can draw a search to jumps of one size with no diffusion, where a pricing costs a
+# thousand ordinary ones. With this small budget of nodes those fail at once, and are avoided.
+_TRIAL_PAGES = 64.0
+# A price counts only while its error is within the pricer's tolerance to this power.
+_TRUSTED_POWER = 0.6
+_BLOCK_ROWS = 128  # Compared with their quotes at once, on a CPU.
+_FEW_COLUMNS = 16  # Up to so many, J'J is summed elementwise rather than by a matrix product.
+_JACOBIAN_ROW = 3  # In a table of details it follows the price, the vol and the accuracy.
 
 
 class ModelFamily(NamedTuple):
-    """What is compiled."""
+    """The models among which a fit chooses. One program is compiled for each family."""
 
     layout: Layout
-    feller: bool = False
+    feller: bool = False  # Whether they must meet Feller's condition.
 
 
-class QuoteRows(NamedTuple):
+class QuoteRows(NamedTuple, Generic[ArrayT]):
     """Quotes, sorted by maturity."""
 
-    maturity: Any
-    log_strike: Any  # ln(strike / forward)
-    vol: Any
-    price: Any  # Out of the money, undiscounted, over the forward.
-    weight: Any  # Multiplies the error, which then is in vol points for an average quote.
-    repeats: Any  # How many quotes the row stands for.
+    maturity: ArrayT
+    log_strike: ArrayT  # ln(strike / forward)
+    vol: ArrayT
+    price: ArrayT  # Out of the money, undiscounted, over the forward.
+    weight: ArrayT  # Multiplies the error, which then is in vol points for an average quote.
+    repeats: ArrayT  # How many quotes the row stands for.
 
 
 class Options(NamedTuple):
     """How errors are found, and become a cost."""
 
-    in_price: Any
-    loss: Any  # A position in LOSSES.
-    loss_scale: Any
-    tol: Any = 0.0  # Of the pricer. The search sets both.
-    rtol: Any = 0.0
+    in_price: bool | Array  # Else errors are in vol.
+    loss: int | Array  # A position in LOSSES.
+    loss_scale: Scalar
+    tol: Scalar = 0.0  # The pricer's tolerances, which `pose` sets.
+    rtol: Scalar = 0.0
 
 
-class Problem(NamedTuple):
-    """One solve."""
+class Problem(NamedTuple, Generic[ArrayT]):
+    """All the data of one solve. Points are in the coordinates of `box`."""
 
-    start: Any
+    start: ArrayT
     stop: Stop
     box: Box
-    rows: QuoteRows
+    rows: QuoteRows[ArrayT]
     options: Options
-    first_step: Any  # From the start to the first point that is tried.
-    tilt: Any  # The cost is multiplied by exp(-tilt . (point - start)).
+    first_step: ArrayT  # From the start to the first point that is tried.
+    tilt: ArrayT  # The cost is multiplied by exp(-tilt . (point - start)).
 
 
 class Expiries(NamedTuple):
-    """Where the smiles lie among a problem's rows, when those are followed by spare room."""
+    """Where the smiles lie among a problem's rows, when those are followed by padding."""
 
-    start: Any
-    size: Any
-    used: Any  # How many smiles there are,
-    rows: Any  # and how many rows.
+    start: Array
+    size: Array
+    used: Array  # How many smiles there are,
+    rows: Array  # and how many rows.
     blocks: Blocks
 
 
 class Details(NamedTuple):
-    """What is known at a point."""
+    """A model's numbers, and what it gives for each row."""
 
-    values: Any
-    price: Any  # Out of the money, undiscounted, over the forward.
-    vol: Any
-    accurate: Any
-    jacobian: Any  # Of the residuals by the coordinates.
+    values: np.ndarray
+    price: np.ndarray  # Out of the money, undiscounted, over the forward.
+    vol: np.ndarray
+    accurate: np.ndarray
+    jacobian: np.ndarray  # Of the residuals by the coordinates.
+
+
+class PackedDetails(NamedTuple):
+    """`Details` in compiled code, where all but the values are the rows of one table."""
+
+    values: Array
+    table: Array
+
+
+Solved: TypeAlias = Outcome[np.ndarray, Details]
+"""A solve's outcome, back on the host."""
 
 
 def pricer(layout: Layout, is_scouting: bool = False) -> Auto:
@@ -106,14 +126,14 @@ def pricer(layout: Layout, is_scouting: bool = False) -> Auto:
     return Auto(1e-12, rtol=1e-6)
 
 
-def soften(errors: Any, options: Options) -> tuple[Any, Any]:
+def soften(errors: EitherArray, options: Options) -> tuple[Numbers, Numbers]:
     """Residuals whose squares are the loss, and their slopes in the errors."""
     xp = namespace(errors)
-    size = xp.maximum(abs(errors) / options.loss_scale, precision().eps)
+    size = xp.maximum(xp.abs(errors) / options.loss_scale, precision().eps)
     huber = xp.where(size > 1, 2 * size - 1, size**2), xp.minimum(size, 1)
     cauchy = xp.log1p(size**2), size / (1 + size**2)
-    loss, half_slope = xp.where(options.loss == 1, xp.stack(huber), xp.stack(cauchy))
-    root, plain = xp.sqrt(loss), options.loss == 0
+    loss, half_slope = xp.where(options.loss == _HUBER, xp.stack(huber), xp.stack(cauchy))
+    root, plain = xp.sqrt(loss), options.loss == _SQUARED
     return errors * xp.where(plain, 1, root / size), xp.where(plain, 1, half_slope / root)
 
 
@@ -124,12 +144,12 @@ def task_for(layout: Layout, order: int = 1) -> Task:
     return Task(layout, scheme, Payoff(), tuple(itertools.chain(*orders)), on_accelerator())
 
 
-def scheme_numbers(options: Options, most_pages: Any = Tolerances.most_pages) -> Array:
-    """The pricer's settings."""
+def scheme_numbers(options: Options, most_pages: Scalar = Tolerances.most_pages) -> Array:
+    """The pricer's tolerances and budget, as the vector that it takes."""
     return ravel(jax.tree.leaves(Tolerances(options.tol, options.rtol, most_pages)))
 
 
-def smiles_of(rows: QuoteRows, expiries: Expiries, values: Array, settings: Array) -> Smiles:
+def smiles_of(rows: QuoteRows[Array], expiries: Expiries, values: Array, settings: Array) -> Smiles:
     """The rows as a method takes them, under the model with these numbers."""
     maturity = rows.maturity[expiries.start]
     spans = Span(maturity, 0 * maturity, 0 * expiries.start, expiries.start, expiries.size)
@@ -142,41 +162,45 @@ def price_floor(found: Inversion) -> Array:
     return jnp.maximum(error, float(precision().tiny) ** 0.9)
 
 
-def slacks(family: ModelFamily, box: Box, point: Any) -> Any:
+def slacks(family: ModelFamily, box: Box, point: EitherArray) -> EitherArray:
     """The joint constraints, each of which must be positive."""
-    xp = namespace(point)
-    model = family.layout.build(box.values(point) if xp is jnp else box.on_host(point))
+    model = family.layout.build(
+        box.values(point) if isinstance(point, Array) else box.on_host(point)
+    )
     found = [slack for _, slack in named_slacks(model, family.feller)]
-    return ravel(found) if xp is jnp else np.hstack([(), *found])
+    return ravel(found) if isinstance(point, Array) else np.hstack([(), *found])
 
 
-def named_slacks(model: Model, with_feller: bool) -> list[tuple[str, Any]]:
+def named_slacks(model: Model, with_feller: bool) -> list[tuple[str, Numbers]]:
     """Each joint constraint's text and value."""
     own = [rule for part in parts(model) for rule in type(part).constraints(part).items()]
     return own + [(feller.RULE, a - b) for a, b in (feller.sides(model) if with_feller else ())]
 
 
 def _compare(
-    rows: QuoteRows, options: Options, found: Inversion, stretch: Array
+    rows: QuoteRows[Array], options: Options, found: Inversion, stretch: Array
 ) -> tuple[Array, Array]:
-    """Some rows' residuals, and a table of their price, vol, accuracy and Jacobian."""
+    """Some rows' residuals, and a table of their price, vol, accuracy and Jacobian.
+
+    `stretch` is the slope of each of the model's numbers in its coordinate.
+    """
     price, slopes = found.columns[0], found.columns[1:] * stretch[:, None]
     root_time = jnp.sqrt(rows.maturity)
 
     floor = price_floor(found)
     total_vol = keep(black_total_vol(rows.log_strike, jnp.maximum(price, floor)))
     vol, resolved = total_vol / root_time, price > floor
-    by_price = jnp.where(resolved, 1 / (black_vega(rows.log_strike, total_vol) * root_time), 0)
+    vol_by_price = jnp.where(resolved, 1 / (black_vega(rows.log_strike, total_vol) * root_time), 0)
 
     errors = rows.weight * jnp.where(options.in_price, price - rows.price, vol - rows.vol)
     trusted = jnp.isfinite(vol) & (
-        floor <= options.tol**0.6 * jnp.exp(jnp.maximum(rows.log_strike, 0))
+        floor <= options.tol**_TRUSTED_POWER * jnp.exp(jnp.maximum(rows.log_strike, 0))
     )
     errors = keep(jnp.where(rows.weight > 0, jnp.where(trusted, errors, jnp.nan), 0))
     residuals, softening = (part * jnp.sqrt(rows.repeats) for part in soften(errors, options))
 
     jacobian = (
-        slopes * keep(jnp.where(options.in_price, 1, by_price) * rows.weight * softening)[None]
+        slopes * keep(jnp.where(options.in_price, 1, vol_by_price) * rows.weight * softening)[None]
     )
     known = jnp.isfinite(jacobian)
     accurate = (
@@ -188,17 +212,15 @@ def _compare(
 
 
 def _linearise(
-    layout: Layout, problem: Problem, expiries: Expiries, point: Array, table: Array
+    layout: Layout, problem: Problem[Array], expiries: Expiries, point: Array, table: Array
 ) -> tuple[Quadratic, Array]:
     """Price into `table`, then turn its rows into the details, a block at a time."""
     rows, task, moving = problem.rows, task_for(layout), structure(layout).moving
     values, stretch = jax.jvp(problem.box.values, (point,), (jnp.ones_like(point),))
     stretch, count = stretch[moving], len(moving)
-    # Outliers can draw a search to jumps of one size with no diffusion, where a pricing
-    # costs a thousand ordinary ones. On a small budget those fail at once, and are avoided.
     is_first = (point == problem.start + problem.first_step).all()
     settings = scheme_numbers(
-        problem.options, jnp.where(is_first, Tolerances.most_pages, _MOST_PAGES)
+        problem.options, jnp.where(is_first, Tolerances.most_pages, _TRIAL_PAGES)
     )
     smiles = smiles_of(rows, expiries, values, settings)
     if task.side_by_side:
@@ -206,24 +228,22 @@ def _linearise(
     else:
         table = price_smiles(task, expiries.blocks, smiles, table)
 
+    width = expiries.blocks.width if task.side_by_side else _BLOCK_ROWS
+
     def add(block: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Sum the products of [r, J] with itself, which hold r.r, J.r and J.J."""
+        products, table = state
         cut = functools.partial(
             lax.dynamic_slice_in_dim, start_index=block * width, slice_size=width, axis=-1
         )
-        found = Inversion.from_rows(cut(state[1]), count + 1)
+        found = Inversion.from_rows(cut(table), count + 1)
         residuals, details = _compare(jax.tree.map(cut, rows), problem.options, found, stretch)
-        is_quote = block * width + jnp.arange(width) < expiries.rows
-        both = keep(jnp.where(is_quote[None], jnp.concatenate([residuals[None], details[3:]]), 0))
-        products = (
-            total(both[:, None] * both[None])
-            if count <= 16
-            else jnp.matmul(both, both.T, precision="highest")
-        )
-        return state[0] + products, lax.dynamic_update_slice_in_dim(
-            state[1], details, block * width, 1
-        )
+        is_quote = (block * width + jnp.arange(width) < expiries.rows)[None]
+        both = jnp.concatenate([residuals[None], details[_JACOBIAN_ROW:]])
+        both = keep(jnp.where(is_quote, both, 0))
+        own = total(both[:, None] * both[None]) if count <= _FEW_COLUMNS else dot(both, both.T)
+        return products + own, lax.dynamic_update_slice_in_dim(table, details, block * width, 1)
 
-    width = expiries.blocks.width if task.side_by_side else 128
     products, table = lax.fori_loop(
         0, (expiries.rows - 1) // width + 1, add, (jnp.zeros((count + 1,) * 2), table)
     )
@@ -234,15 +254,17 @@ def _linearise(
     return tilted, table
 
 
-def solve(family: ModelFamily, problem: Problem, expiries: Expiries) -> Outcome:
-    """Levenberg-Marquardt from `problem.start`. Its details are the values and a table."""
+def solve(
+    family: ModelFamily, problem: Problem[Array], expiries: Expiries
+) -> Outcome[Array, PackedDetails]:
+    """Levenberg-Marquardt from `problem.start`."""
     linearise = one_kernel_on_any_jax(
         functools.partial(_linearise, family.layout, problem, expiries)
     )
     region = Region(*problem.box.ends, functools.partial(slacks, family, problem.box))
     table = jnp.zeros((row_count(task_for(family.layout)), len(problem.rows.vol)))
     with explaining_tracer_errors(family.layout):
-        outcome = minimise(
+        point, cost, converged, steps, table = minimise(
             linearise, region, problem.start, problem.stop, table, problem.first_step
         )
-    return outcome._replace(details=(problem.box.values(outcome.point), outcome.details))
+    return Outcome(point, cost, converged, steps, PackedDetails(problem.box.values(point), table))

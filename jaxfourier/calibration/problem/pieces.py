@@ -1,17 +1,18 @@
 """Fitting models with pieces: where their break points go, and what keeps their steps regular."""
 
 import functools
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...core.arrays import Scalar
 from ...models.base import Model, parameters
 from ...runtime.layout import Layout, with_numbers
 from ..solver import Quadratic
-from .space import entries_of
+from .space import Fixed, entries_of
 
 _MOST_VALUES = 48  # In all of a model's pieces. Each is a column of the Jacobian.
 # A step by a factor of e costs as much as this many average quotes, out of at most so many:
@@ -32,12 +33,13 @@ def break_points(kind: type[Model], maturity: np.ndarray) -> np.ndarray:
     return expiries[len(expiries) * np.arange(1, count) // count - 1]
 
 
-def template(kind: type[Model], maturity: np.ndarray, fixed: Any) -> Model:
+def template(kind: type[Model], maturity: np.ndarray, fixed: Fixed) -> Model:
     """A model with break points, the caller's if it fixes them, and NaN for every other number."""
-    is_given = isinstance(fixed, Mapping) and "times" in fixed
-    times = fixed["times"] if is_given else break_points(kind, maturity)
+    given = fixed if isinstance(fixed, Mapping) else {}
+    times = given["times"] if "times" in given else break_points(kind, maturity)
     typical = {name: np.mean(x.typical) for name, x in parameters(kind).items() if x.typical}
-    model = kind(times=times, **typical)  # type: ignore[call-arg]
+    build: Callable[..., Model] = kind
+    model = build(times=times, **typical)
     values = [x.value if x.declared.holds == "break points" else np.nan for x in entries_of(model)]
     return with_numbers(model, np.array(values))
 
@@ -51,7 +53,7 @@ class Structure(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def structure(layout: Layout) -> Structure:
-    """Of the models with this layout."""
+    """Which numbers are fitted, and which continue a field, in models with this layout."""
     entries = entries_of(layout.build(np.zeros(layout.size)))
     return Structure(
         np.flatnonzero([entry.declared.holds != "break points" for entry in entries]),
@@ -59,7 +61,7 @@ def structure(layout: Layout) -> Structure:
     )
 
 
-def step_penalty(layout: Layout, point: Array, quotes: Array) -> tuple[Any, Array, Array]:
+def step_penalty(layout: Layout, point: Array, quotes: Scalar) -> tuple[Array, Array, Array]:
     """What multiplies the misfit, and half its gradient and Hessian.
 
     Steps between pieces multiply the misfit rather than add to it. So they count in proportion
@@ -68,21 +70,21 @@ def step_penalty(layout: Layout, point: Array, quotes: Array) -> tuple[Any, Arra
     followers = structure(layout).followers
     differences = np.eye(layout.size)[followers] - np.eye(layout.size)[followers - 1]
     weight = _STEP_COST / jnp.minimum(quotes, _MOST_INDEPENDENT)
-    bend = weight * jnp.asarray(differences.T @ differences, float)
-    pull = (bend * point[None]).sum(axis=1)
-    return 1 + (pull * point).sum(), pull, bend
+    curvature = weight * jnp.asarray(differences.T @ differences, float)
+    slope = (curvature * point[None]).sum(axis=1)
+    return 1 + (slope * point).sum(), slope, curvature
 
 
-def regularised(layout: Layout, misfit: Quadratic, point: Array, quotes: Array) -> Quadratic:
-    """The cost of all the numbers, from the misfit by those that move."""
+def regularised(layout: Layout, misfit: Quadratic, point: Array, quotes: Scalar) -> Quadratic:
+    """The misfit times the step penalty. Its derivatives gain zeros for the break points."""
     moving = structure(layout).moving
     if len(moving) == layout.size:
         return misfit
     gradient = jnp.zeros(layout.size).at[moving].set(misfit.gradient)
     hessian = jnp.zeros((layout.size,) * 2).at[np.ix_(moving, moving)].set(misfit.hessian)
-    factor, pull, bend = step_penalty(layout, point, quotes)
+    factor, slope, curvature = step_penalty(layout, point, quotes)
     return Quadratic(
         factor * misfit.cost,
-        factor * gradient + misfit.cost * pull,
-        factor * hessian + misfit.cost * bend,
+        factor * gradient + misfit.cost * slope,
+        factor * hessian + misfit.cost * curvature,
     )

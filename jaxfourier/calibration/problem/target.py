@@ -2,21 +2,23 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
 
-from ...core.arrays import namespace, spaced
-from ...core.validation import NON_NEGATIVE, unknown_name
+from ...core.arrays import ArrayT, EitherArray, namespace, spaced
+from ...core.validation import NON_NEGATIVE, Numbers, unknown_name
 from ...engines.black.formula import black_price
 from ...quotes import Quotes, forward_and_discount
 from ...runtime.grouping import run_starts
 from ...runtime.padding import elementwise
 from .objective import Options, QuoteRows
 
+# Starts are compared on about so many expiries, of so many strikes.
 _SCOUTED_EXPIRIES, _SCOUTED_STRIKES = 9, 24
-black_prices = elementwise(black_price)
+_FEW_EXPIRIES = 12  # A surface with no more, and no more quotes than that, is not thinned.
+_LEAST_SCOUTED = 48  # Quotes. Scattered ones have few to an expiry, so they keep more expiries.
+_black_prices = elementwise(black_price)
 
 
 @jax.tree_util.register_dataclass
@@ -24,16 +26,16 @@ black_prices = elementwise(black_price)
 class Weighting:
     """How the rows' weights and prices follow from their vols, in NumPy or in JAX."""
 
-    given: Any  # What multiplies each error, apart from any vega.
-    expiry: Any  # Each row's, numbered from 0.
+    given: Numbers  # What multiplies each error, apart from any vega.
+    expiry: EitherArray  # Each row's, numbered from 0.
     in_price: bool = field(metadata={"static": True})
     by_vega: bool = field(metadata={"static": True})
 
-    def rows_at(self, rows: QuoteRows, vol: Any) -> QuoteRows:
+    def rows_at(self, rows: QuoteRows[ArrayT], vol: Numbers) -> QuoteRows[ArrayT]:
         """The same options, quoted at these vols."""
         xp, weight, price = namespace(vol), self.given, 0 * vol
         total = vol * xp.sqrt(rows.maturity)
-        # Over the forward, and less the logarithm of the root of maturity / 2 pi.
+        # Black's vega over the forward is exp(log_vega) * vega_unit.
         log_vega = -0.5 * (rows.log_strike / total - total / 2) ** 2
         vega_unit = xp.sqrt(rows.maturity / (2 * math.pi))
         if self.by_vega:
@@ -41,14 +43,17 @@ class Weighting:
             weight = xp.exp(-largest) / vega_unit if self.in_price else xp.exp(log_vega - largest)
         per_vol = weight
         if self.in_price:
-            price = (black_prices if xp is np else black_price)(rows.log_strike, total)
+            price = (_black_prices if xp is np else black_price)(rows.log_strike, total)
             per_vol = weight * xp.exp(log_vega) * vega_unit
+        # Scaled so that an error of one vol point in an average quote counts as 1.
         mean = per_vol.sum() / (weight > 0).sum()
         return rows._replace(vol=vol, price=price, weight=weight * (100 / mean))
 
-    def _largest_of_expiry(self, values: Any) -> Any:
-        if namespace(values) is np:
-            return np.maximum.reduceat(values, run_starts([self.expiry])[:-1])[self.expiry]
+    def _largest_of_expiry(self, values: EitherArray) -> EitherArray:
+        if isinstance(values, np.ndarray):
+            return np.maximum.reduceat(values, run_starts([np.asarray(self.expiry)])[:-1])[
+                self.expiry
+            ]
         expiry = self.expiry.astype(int)
         return jax.ops.segment_max(values, expiry, len(values))[expiry]
 
@@ -58,22 +63,21 @@ class Target:
     """One set of quotes, ready to fit."""
 
     quotes: Quotes
-    rows: QuoteRows
+    rows: QuoteRows[np.ndarray]
     options: Options
     weighting: Weighting
     order: np.ndarray  # Each row's quote,
     place: np.ndarray  # and each quote's row.
     asset: np.ndarray  # S exp(-qT), for each quote.
 
-    def thinned(self) -> QuoteRows:
+    def thinned(self) -> QuoteRows[np.ndarray]:
         """A spread of the expiries and strikes, to compare starts on."""
         maturity, log_strike = self.rows.maturity, self.rows.log_strike
         used = self.rows.weight > 0
         expiries, counts = np.unique(maturity[used], return_counts=True)
-        if counts.sum() <= _SCOUTED_EXPIRIES * _SCOUTED_STRIKES and len(expiries) <= 12:
+        if counts.sum() <= _SCOUTED_EXPIRIES * _SCOUTED_STRIKES and len(expiries) <= _FEW_EXPIRIES:
             return self.rows
-        # Scattered quotes have few strikes to an expiry, so they keep more expiries.
-        wanted = max(_SCOUTED_EXPIRIES, math.ceil(48 / counts.mean()))
+        wanted = max(_SCOUTED_EXPIRIES, math.ceil(_LEAST_SCOUTED / counts.mean()))
         kept = spaced(len(expiries), wanted)
         # Each expiry that is kept stands for those nearest to it.
         nearest = abs(np.arange(len(expiries))[:, None] - kept).argmin(axis=1)
@@ -87,24 +91,25 @@ class Target:
         return thin._replace(repeats=np.array(repeats))
 
 
-def make_target(quotes: Quotes, weights: Any, options: Options) -> Target:
+def make_target(quotes: Quotes, weights: str | Numbers | None, options: Options) -> Target:
     """Normalise, weigh and sort the quotes."""
     forward, discount = forward_and_discount(quotes.market, quotes.maturity)
     asset, order = forward * discount, np.argsort(quotes.maturity, kind="stable")
     maturity, ones = quotes.maturity[order], np.ones(len(order))
-    given = np.sqrt(_weights(quotes, weights, options.in_price))
+    given = np.sqrt(_weights(quotes, weights, bool(options.in_price)))
     weighting = Weighting(
         given=(given * asset if options.in_price else given)[order],
         expiry=np.cumsum(np.diff(maturity, prepend=maturity[0]) > 0),
         in_price=bool(options.in_price),
         by_vega=isinstance(weights, str) and weights == "vega",
     )
-    blank = QuoteRows(maturity, np.log(quotes.strike / forward)[order], None, None, None, ones)
-    rows = weighting.rows_at(blank, quotes.implied_vol[order])
+    log_strike, vol = np.log(quotes.strike / forward)[order], quotes.implied_vol[order]
+    unweighted = QuoteRows(maturity, log_strike, vol, price=0 * vol, weight=ones, repeats=ones)
+    rows = weighting.rows_at(unweighted, vol)
     return Target(quotes, rows, options, weighting, order, np.argsort(order), asset)
 
 
-def _weights(quotes: Quotes, weights: Any, in_price: bool) -> np.ndarray:
+def _weights(quotes: Quotes, weights: str | Numbers | None, in_price: bool) -> np.ndarray:
     """What multiplies each squared error, apart from any vega. It is at most 1."""
     count = len(quotes.strike)
     if weights is None:

@@ -5,6 +5,7 @@ That stays so as the vols move, which gives the move from the Lagrangian's full 
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -12,32 +13,37 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...core.arrays import EitherArray
 from ...engines.black.inverse import black_total_vol
 from ...engines.fourier.method import Inversion
 from ...kernels.elementary import precision
 from ..problem.objective import ModelFamily, Problem, price_floor, slacks, soften
 from ..problem.pieces import step_penalty, structure
 from ..problem.target import Weighting
+from ..solver import dot
 from ..thresholds import AT_LIMIT, LEAST_NOISE, NUDGE
 
 _VAGUE = 10.0  # A standard error in the search's coordinates, far beyond "unidentified".
+# The least cost of a residual by which a slope is divided. An exact fit has converged far
+# enough, and its relative slope is only rounding.
+_EXACT = 1e-6
 
 
 class Sensitivity(NamedTuple):
-    """In the search's coordinates."""
+    """How an optimum answers to the quotes, in the search's coordinates."""
 
     slopes: Array  # Of the optimum by each row's vol. NaN unless it is a well-defined minimum.
     tilt: Array  # The `Problem.tilt` that makes the point exactly the optimum.
 
 
-def _dot(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision="highest")
-
-
 def _cost(
-    family: ModelFamily, problem: Problem, weighting: Weighting, point: Array, found: Inversion
-) -> jax.tree_util.Partial:
-    """The cost by a shift of the point, to second order, and by the vols."""
+    family: ModelFamily,
+    problem: Problem[Array],
+    weighting: Weighting,
+    point: Array,
+    found: Inversion,
+) -> Callable[[Array, Array], Array]:
+    """The cost as a function of the vols and, to second order, of a shift of the point."""
     moving, options = structure(family.layout).moving, problem.options
     first, second = np.triu_indices(len(moving))
     floor = lax.stop_gradient(price_floor(found))
@@ -45,7 +51,7 @@ def _cost(
     price = jnp.maximum(found.columns[0], floor)
     # Shares of the price, since far in the wings its own derivatives would overflow when squared.
     shares = jnp.where(is_known[None], found.columns[1:], 0) / price[None]
-    slopes, bends = shares[: len(moving)], shares[len(moving) :]
+    slopes, curvatures = shares[: len(moving)], shares[len(moving) :]
     zero, one = jnp.zeros_like(price), jnp.ones_like(price)
 
     def cost(shift: Array, vol: Array) -> Array:
@@ -57,55 +63,63 @@ def _cost(
             errors = moved - rows.price if weighting.in_price else implied - rows.vol
             return soften(jnp.where(rows.weight > 0, rows.weight * errors, 0), options)[0] ** 2
 
-        (loss, slope), (_, bend) = jax.jvp(lambda x: jax.jvp(losses, [x], [one]), [zero], [one])
-        upper = jnp.zeros((len(moving),) * 2).at[first, second].set(_dot(bends, slope))
-        hessian = _dot(slopes * bend[None], slopes.T) + upper + jnp.triu(upper, 1).T
+        # Each row's loss by its own price, and then the chain rule through the prices.
+        (loss, slope), (_, curvature) = jax.jvp(
+            lambda x: jax.jvp(losses, [x], [one]), [zero], [one]
+        )
+        upper = jnp.zeros((len(moving),) * 2).at[first, second].set(dot(curvatures, slope))
+        hessian = dot(slopes * curvature[None], slopes.T) + upper + jnp.triu(upper, 1).T
         step = (problem.box.values(point + shift) - problem.box.values(point))[moving]
-        misfit = loss.sum() + _dot(step, _dot(slopes, slope) + _dot(hessian, step) / 2)
+        misfit = loss.sum() + dot(step, dot(slopes, slope) + dot(hessian, step) / 2)
         return misfit * step_penalty(family.layout, point + shift, problem.stop.residuals)[0]
 
-    return jax.tree_util.Partial(cost)
+    return cost
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def sensitivity(
-    family: ModelFamily, problem: Problem, weighting: Weighting, point: Array, found: Inversion
+    family: ModelFamily,
+    problem: Problem[Array],
+    weighting: Weighting,
+    point: Array,
+    found: Inversion,
 ) -> Sensitivity:
     """At the problem's optimum, from the prices there with their first two derivatives."""
     cost, vol = _cost(family, problem, weighting, point, found), problem.rows.vol
     zero, eye = jnp.zeros_like(point), jnp.eye(len(point))
     least, gradient = jax.value_and_grad(cost)(zero, vol)
 
-    def room(shift: Array) -> Array:
+    def slack(shift: Array) -> EitherArray:
         return slacks(family, problem.box, point + shift)
 
+    # The active constraints and bounds, the projection on their tangents, and their multipliers.
     is_held = (abs(point[None] - jnp.stack(problem.box.ends)) < AT_LIMIT).any(axis=0)
-    normals = jnp.where(is_held[None], 0, jax.jacfwd(room)(zero))
+    normals = jnp.where(is_held[None], 0, jax.jacfwd(slack)(zero))
     lengths = jnp.linalg.norm(lax.stop_gradient(normals), axis=1) + precision().tiny
-    is_active = room(zero) < NUDGE * lengths
-    walls = jnp.vstack(
+    is_active = slack(zero) < NUDGE * lengths
+    active = jnp.vstack(
         [jnp.where(is_active[:, None], normals, 0) / lengths[:, None], eye * is_held]
     )
-    inverse = jnp.linalg.pinv(walls)
-    along_walls = eye - _dot(inverse, walls)
-    multipliers = jnp.where(is_active, _dot(gradient, inverse)[: len(lengths)] / lengths, 0)
+    inverse = jnp.linalg.pinv(active)
+    tangent = eye - dot(inverse, active)
+    multipliers = jnp.where(is_active, dot(gradient, inverse)[: len(lengths)] / lengths, 0)
 
     # The slope that the search left is taken out, lest it meet the coordinates' own curvature.
-    left = _dot(along_walls, gradient)
-    by_value = _dot(left, jnp.linalg.pinv(jax.jacfwd(problem.box.values)(point)))
+    leftover = dot(tangent, gradient)
+    by_value = dot(leftover, jnp.linalg.pinv(jax.jacfwd(problem.box.values)(point)))
 
     def lagrangian(shift: Array) -> Array:
-        held = _dot(multipliers, room(shift)) + _dot(by_value, problem.box.values(point + shift))
+        held = dot(multipliers, slack(shift)) + dot(by_value, problem.box.values(point + shift))
         return cost(shift, vol) - held
 
+    # Along the tangents, hessian . slopes = -mixed. Across them the point cannot move.
     hessian = jax.hessian(lagrangian)(zero)
     size = lax.stop_gradient(abs(hessian).max()) + 1
-    reduced = _dot(along_walls, _dot(hessian, along_walls)) + size * (eye - along_walls)
-    pull = jax.jacrev(jax.grad(cost), argnums=1)(zero, vol)
-    slopes = -_dot(along_walls, jnp.linalg.solve(reduced, _dot(along_walls, pull)))
+    reduced = dot(tangent, dot(hessian, tangent)) + size * (eye - tangent)
+    mixed = jax.jacrev(jax.grad(cost), argnums=1)(zero, vol)
+    slopes = -dot(tangent, jnp.linalg.solve(reduced, dot(tangent, mixed)))
 
     variance = jnp.maximum(least / problem.stop.residuals, LEAST_NOISE**2)
     is_sound = jnp.linalg.eigvalsh(lax.stop_gradient(reduced))[0] > 2 * variance / _VAGUE**2
-    # An exact fit has converged far enough, and its relative gradient is only rounding.
-    tilt = left / (least + 1e-6 * problem.stop.residuals)
+    tilt = leftover / (least + _EXACT * problem.stop.residuals)
     return Sensitivity(slopes * jnp.where(is_sound, 1, jnp.nan), tilt)

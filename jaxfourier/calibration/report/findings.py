@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ...quotes import moneyness_and_delta
 from ...runtime.layout import Layout
 from ..problem import feller
-from ..problem.objective import ModelFamily, named_slacks, pricer
+from ..problem.objective import ModelFamily, Solved, named_slacks, pricer
 from ..problem.space import Space
 from ..problem.target import Target
 from ..refit import Setup
 from ..search.multistart import pose
-from ..solver import Outcome
 from ..thresholds import AT_LIMIT, LEAST_NOISE, NUDGE
 from .result import Calibration
 from .wings import regions, rmse, spoiled_notes
 
 # A parameter that is unidentified at this share of the way to its horizon is on its way out.
 _FAR = 0.03
+# A direction changes nothing if its singular value is below this power of the precision,
+_NULL_POWER = 0.6
+_IN_NULL_SPACE = 1e-3  # and leaves a parameter unknown if it has this component along it.
 
 _ONE_EXPIRY = "With one expiry, the model's prices at any other are an extrapolation."
 NO_START = (
@@ -28,8 +31,17 @@ NO_START = (
 )
 
 
+class _Doubts(NamedTuple):
+    """How far to trust each of the model's numbers."""
+
+    standard_error: np.ndarray
+    runaway: np.ndarray
+    unidentified: np.ndarray
+    bounded: np.ndarray
+
+
 def report(
-    family: ModelFamily, space: Space, target: Target, outcome: Outcome, max_steps: int
+    family: ModelFamily, space: Space, target: Target, outcome: Solved, max_steps: int
 ) -> Calibration:
     """Everything that a `Calibration` says."""
     layout, box, quotes, details = family.layout, space.box, target.quotes, outcome.details
@@ -43,9 +55,59 @@ def report(
     residuals = 100 * (vol - quotes.implied_vol)
 
     spare = int((target.rows.weight > 0).sum() - space.free.sum())
+    doubts = _doubts(space, outcome, values, spare)
+    tight = _tight_constraints(family, space, values)
+
+    def named(mask: np.ndarray) -> tuple[str, ...]:
+        return tuple(name for name, chosen in zip(space.names, mask, strict=True) if chosen)
+
+    misses = int((~details.accurate[target.place]).sum())
+    # Prices too small to resolve have no slope, which looks like a minimum.
+    outcome = outcome._replace(converged=outcome.converged and details.accurate[target.place].any())
+    runaway, unidentified = named(doubts.runaway), named(doubts.unidentified)
+    fellers = list(map(_tightest_piece, feller.sides(model)))
+    money, wings = regions(quotes.maturity, moneyness_and_delta(quotes)[1])
+    again = pose(layout, target, space, outcome.point.astype(float), max_steps, is_given=True)
+    notes = [
+        *_search_notes(outcome, max_steps),
+        *spoiled_notes(target, outcome, money, wings),
+        *_parameter_notes(runaway, unidentified, named(doubts.bounded), spare),
+        *(f"The fit presses against the constraint {rule}." for rule in tight),
+        *([_ONE_EXPIRY] if np.ptp(quotes.maturity) == 0 else []),
+        *_accuracy_notes(layout, misses, outcome),
+        *map(_feller_note, fellers),
+    ]
+    errors = doubts.standard_error[space.free].tolist()
+    return Calibration(
+        model=model,
+        quotes=quotes,
+        parameters=dict(zip(space.names, values.tolist(), strict=True)),
+        standard_errors=dict(zip(named(space.free), errors, strict=True)),
+        price=price,
+        implied_vol=vol,
+        residuals=residuals,
+        rmse=math.sqrt(np.mean(residuals**2)),
+        within_bid_ask=_share_within(price, quotes.bid, quotes.ask),
+        converged=bool(outcome.converged),
+        on_bound=named(np.any([doubts.bounded, *tight.values()], axis=0)),
+        runaway=runaway,
+        unidentified=unidentified,
+        feller=all(x.reversion >= x.diffusion for x in fellers) if fellers else None,
+        notes=tuple(notes),
+        steps=int(outcome.steps),
+        rmse_at_the_money=rmse(residuals[money]),
+        rmse_in_the_wings=rmse(residuals[wings]),
+        _setup=Setup(target, again, family.feller),
+    )
+
+
+def _doubts(space: Space, outcome: Solved, values: np.ndarray, spare: int) -> _Doubts:
+    """From the Jacobian at the optimum, with `spare` degrees of freedom."""
+    box = space.box
     measurable = spare > 0 and np.isfinite(outcome.cost)
     noise = math.sqrt(outcome.cost / spare) if measurable else LEAST_NOISE
-    spread = _spread_per_vol_point(details.jacobian, space.free)
+    spread = _spread_per_vol_point(outcome.details.jacobian, space.free)
+    # One unit of a coordinate is the parameter's own scale.
     vague = space.free & (spread * max(noise, LEAST_NOISE) > 1)
     errors = spread * np.where(vague, max(noise, LEAST_NOISE), noise)
     errors = errors * box.scale * np.cosh(outcome.point) + (0 if measurable else math.inf)
@@ -56,52 +118,7 @@ def report(
     escaping = np.where(distance > 0, *space.is_horizon[::-1]) & (abs(distance) > _FAR * abs(limit))
     runaway = (at_limit & space.is_horizon).any(axis=0) | (escaping & vague)
     bounded = (at_limit & ~space.is_horizon).any(axis=0)
-    tight = _tight_constraints(family, space, values)
-
-    def named(mask: np.ndarray) -> tuple[str, ...]:
-        return tuple(name for name, chosen in zip(space.names, mask, strict=True) if chosen)
-
-    misses = int((~details.accurate[target.place]).sum())
-    # Prices too small to resolve have no slope, which looks like a minimum.
-    outcome = outcome._replace(converged=outcome.converged and details.accurate[target.place].any())
-    unidentified = named(vague & ~runaway & ~bounded)
-    # Of a model with pieces, the one that is nearest to breaking it.
-    fellers = [
-        min(zip(np.ravel(pull), np.ravel(noise), strict=True), key=lambda x: x[0] - x[1])
-        for pull, noise in feller.sides(model)
-    ]
-    money, wings = regions(quotes.maturity, moneyness_and_delta(quotes)[1])
-    again = pose(layout, target, space, outcome.point.astype(float), max_steps, is_given=True)
-    notes = [
-        *_search_notes(outcome, max_steps),
-        *spoiled_notes(target, outcome, money, wings),
-        *_parameter_notes(named(runaway), unidentified, named(bounded), spare),
-        *(f"The fit presses against the constraint {rule}." for rule in tight),
-        *([_ONE_EXPIRY] if np.ptp(quotes.maturity) == 0 else []),
-        *_accuracy_notes(layout, misses, outcome),
-        *(_feller_note(*pair) for pair in fellers),
-    ]
-    return Calibration(
-        model=model,
-        quotes=quotes,
-        parameters=dict(zip(space.names, values.tolist(), strict=True)),
-        standard_errors=dict(zip(named(space.free), errors[space.free].tolist(), strict=True)),
-        price=price,
-        implied_vol=vol,
-        residuals=residuals,
-        rmse=math.sqrt(np.mean(residuals**2)),
-        within_bid_ask=_share_within(price, quotes.bid, quotes.ask),
-        converged=bool(outcome.converged),
-        on_bound=named(np.any([bounded, *tight.values()], axis=0)),
-        runaway=named(runaway),
-        unidentified=unidentified,
-        feller=all(pull >= noise for pull, noise in fellers) if fellers else None,
-        notes=tuple(notes),
-        steps=int(outcome.steps),
-        rmse_at_the_money=rmse(residuals[money]),
-        rmse_in_the_wings=rmse(residuals[wings]),
-        _setup=Setup(target, again, family.feller),
-    )
+    return _Doubts(errors, runaway, vague & ~runaway & ~bounded, bounded)
 
 
 def _spread_per_vol_point(jacobian: np.ndarray, free: np.ndarray) -> np.ndarray:
@@ -111,9 +128,10 @@ def _spread_per_vol_point(jacobian: np.ndarray, free: np.ndarray) -> np.ndarray:
         # With fewer quotes than parameters, rows of zeros bring out the missing directions.
         rows = np.vstack([jacobian[:, free], np.zeros((free.sum(),) * 2)])
         _, singular, directions = np.linalg.svd(rows, False)
-        null = singular <= np.finfo(jacobian.dtype).eps ** 0.6 * max(singular[0], 1)
+        null = singular <= np.finfo(jacobian.dtype).eps ** _NULL_POWER * max(singular[0], 1)
         seen = np.linalg.norm(directions[~null] / singular[~null, None], axis=0)
-        spread[free] = np.where(np.linalg.norm(directions[null], axis=0) > 1e-3, math.inf, seen)
+        is_unknown = np.linalg.norm(directions[null], axis=0) > _IN_NULL_SPACE
+        spread[free] = np.where(is_unknown, math.inf, seen)
     return spread
 
 
@@ -146,7 +164,7 @@ def _share_within(
     return float(np.mean((bid <= price) & (price <= ask)))
 
 
-def _search_notes(outcome: Outcome, max_steps: int) -> Iterator[str]:
+def _search_notes(outcome: Solved, max_steps: int) -> Iterator[str]:
     if outcome.converged:
         return
     if not np.isfinite(outcome.cost):
@@ -182,7 +200,7 @@ def _parameter_notes(
         yield "There are no more quotes than parameters, so standard errors cannot be estimated."
 
 
-def _accuracy_notes(layout: Layout, misses: int, outcome: Outcome) -> Iterator[str]:
+def _accuracy_notes(layout: Layout, misses: int, outcome: Solved) -> Iterator[str]:
     if misses:
         yield (
             f"At {misses} of the quotes the model's price is too small or too hard to compute to "
@@ -192,6 +210,13 @@ def _accuracy_notes(layout: Layout, misses: int, outcome: Outcome) -> Iterator[s
         yield 'Fitted in float32. For full accuracy, set jax.config.update("jax_enable_x64", True).'
 
 
-def _feller_note(pull: float, noise: float) -> str:
-    verdict = "holds" if pull >= noise else "does not hold, so the variance can touch 0"
-    return f"Feller's condition {verdict}: 2 kappa theta = {pull:.3g}, sigma^2 = {noise:.3g}."
+def _tightest_piece(sides: feller.Sides) -> feller.Sides:
+    """Of a process with pieces, the one that is nearest to breaking Feller's condition."""
+    pieces = map(feller.Sides, np.ravel(sides.reversion), np.ravel(sides.diffusion))
+    return min(pieces, key=lambda piece: piece.reversion - piece.diffusion)
+
+
+def _feller_note(sides: feller.Sides) -> str:
+    left, right = sides
+    verdict = "holds" if left >= right else "does not hold, so the variance can touch 0"
+    return f"Feller's condition {verdict}: 2 kappa theta = {left:.3g}, sigma^2 = {right:.3g}."

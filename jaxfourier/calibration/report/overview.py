@@ -1,13 +1,18 @@
 """A whole surface at a glance: a colour for each quote, and the term structure at the money."""
 
+from __future__ import annotations
+
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core.arrays import spaced
 from ...quotes import Quotes, moneyness_and_delta
 from ...quotes.curves import groups
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MARKET, MODEL, INK, RULE = "#1f4e79", "#d9480f", "#444444", "#cccccc"
 _MOST_LABELS = 12
@@ -23,34 +28,40 @@ _DELTAS = {
 
 
 def tenor(years: float) -> str:
-    """As a label."""
+    """A maturity as a label, in days or years."""
     if years >= 2:
         return f"{years:.2f} years"
     days = f"{365 * years:.3g}"
     return f"{days} day{'s' * (days != '1')}"
 
 
-def plain(axes: Any) -> None:
+def plain(axes: Axes) -> None:
     """Small ticks and a light frame."""
     axes.tick_params(labelsize=8, length=2, pad=2, color=RULE)
     axes.spines[:].set_color(RULE)
 
 
 def draw_map(
-    axes: Any, bar: Any, across: np.ndarray, maturity: np.ndarray, values: np.ndarray, reach: float
+    axes: Axes,
+    bar: Axes,
+    across: np.ndarray,
+    maturity: np.ndarray,
+    values: np.ndarray,
+    reach: float,
 ) -> None:
     """A row for each expiry and a mark for each quote, coloured from -reach to reach."""
     expiries, row = np.unique(maturity, return_inverse=True)
-    width, height = 72 * axes.get_position().size * axes.figure.get_size_inches()
+    width, height = 72 * axes.get_position().size * axes.figure.figure.get_size_inches()
     tall = min(0.85 * height / len(expiries), 26)
     wide = np.clip(0.7 * width / np.bincount(row).max(), 3, 16)
     order = np.argsort(abs(values))  # The largest go on top.
+    corners = [(-wide, -tall), (wide, -tall), (wide, tall), (-wide, tall), (-wide, -tall)]
     marks = axes.scatter(
         across[order],
         row[order],
         c=values[order],
         s=max(tall, wide) ** 2,
-        marker=[(-wide, -tall), (wide, -tall), (wide, tall), (-wide, tall), (-wide, -tall)],
+        marker=corners,  # type: ignore[arg-type]  # The stubs allow only whole numbers.
         cmap="RdBu_r",
         vmin=-reach,
         vmax=reach,
@@ -64,7 +75,7 @@ def draw_map(
     plain(bar)
 
 
-def draw_errors(axes: Any, bar: Any, quotes: Quotes, errors: np.ndarray) -> None:
+def draw_errors(axes: Axes, bar: Axes, quotes: Quotes, errors: np.ndarray) -> None:
     """By delta, so that short and long expiries line up."""
     total_vol = quotes.implied_vol * np.sqrt(quotes.maturity)
     distance = np.log(moneyness_and_delta(quotes)[0]) / total_vol - total_vol / 2
@@ -78,7 +89,7 @@ def draw_errors(axes: Any, bar: Any, quotes: Quotes, errors: np.ndarray) -> None
     axes.set_title("Model less market, in vol points", loc="left", fontsize=10, fontweight="bold")
 
 
-def draw_term_structure(axes: Any, quotes: Quotes, model_vol: np.ndarray) -> None:
+def draw_term_structure(axes: Axes, quotes: Quotes, model_vol: np.ndarray) -> None:
     """Interpolated at the forward, or else at the nearest strike."""
     moneyness, expiries = moneyness_and_delta(quotes)[0], np.unique(quotes.maturity)
     smiles = [smile[np.argsort(moneyness[smile])] for smile in groups(quotes.maturity)]
@@ -98,7 +109,7 @@ def draw_term_structure(axes: Any, quotes: Quotes, model_vol: np.ndarray) -> Non
     plain(axes)
 
 
-def at_least_a_point(axes: Any) -> None:
+def at_least_a_point(axes: Axes) -> None:
     """A flat smile or an exact fit must not magnify its rounding errors."""
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, (low + high) / 2 - 0.5), max(high, (low + high) / 2 + 0.5))

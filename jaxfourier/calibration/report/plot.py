@@ -6,13 +6,17 @@ import os
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from ...core.arrays import spaced
 from ...core.files import check_plot_path, save_figure
 from ...quotes import Quotes
 from . import overview
 from .overview import INK, MARKET, MODEL
+from .wings import rmse
 
+_Style = dict[str, Any]  # Keywords for Matplotlib.
 _SPREAD = "#a9c7e4"
 # In inches. Laid out by hand, since an automatic layout takes longer than the fit.
 _WIDTH, _HEADER, _OVERVIEW, _SMILE, _STRIP, _GAP = 12.0, 1.25, 3.2, 1.35, 0.55, 0.58
@@ -25,12 +29,11 @@ def plot_fit(
     how_well: str,
     path: str | os.PathLike[str] | None,
     smiles: int,
-) -> Any:
+) -> Figure:
     """Draw the figure, without pyplot and its global state, and save it if asked."""
     check_plot_path(path)
     if not isinstance(smiles, numbers.Integral) or not 1 <= smiles <= 200:
         raise ValueError(f"smiles = {smiles!r:.60} is not valid: it must be a count from 1 to 200")
-    from matplotlib.figure import Figure
 
     expiries, errors = np.unique(quotes.maturity), 100 * (model_vol - quotes.implied_vol)
     shown = expiries[spaced(len(expiries), smiles)]
@@ -39,7 +42,7 @@ def plot_fit(
     height = top + rows * (_SMILE + _STRIP + _GAP)
     figure = Figure((_WIDTH, height), dpi=120)
 
-    def add(left: float, down: float, wide: float, tall: float) -> Any:
+    def add(left: float, down: float, wide: float, tall: float) -> Axes:
         box = np.divide((left, height - down - tall, wide, tall), (_WIDTH, height) * 2)
         return figure.add_axes(box.tolist())
 
@@ -68,13 +71,13 @@ def plot_fit(
 
 
 def _draw_expiry(
-    quotes: Quotes, model_vol: np.ndarray, expiry: float, above: Any, below: Any, reach: float
+    quotes: Quotes, model_vol: np.ndarray, expiry: float, above: Axes, below: Axes, reach: float
 ) -> None:
     chosen = np.flatnonzero(quotes.maturity == expiry)
     chosen = chosen[np.argsort(quotes.strike[chosen])]
     market, model = 100 * quotes.implied_vol[chosen], 100 * model_vol[chosen]
     strike, residuals = quotes.strike[chosen], model - market
-    dots = {"linestyle": "", "marker": "o", "markeredgewidth": 0}
+    dots: _Style = {"linestyle": "", "marker": "o", "markeredgewidth": 0}
     size = 2.2 if len(chosen) > 40 else 4.0
 
     if quotes.bid_vol is not None and quotes.ask_vol is not None:
@@ -101,15 +104,14 @@ def _draw_expiry(
         axes.set_title("", y=1)
         axes.yaxis.set_label_coords(0, 0)
         axes.xaxis.set_label_coords(0, 0)
-    rmse = math.sqrt(np.mean(residuals**2))
-    heading = {"transform": above.transAxes, "va": "bottom", "fontsize": 9}
+    heading: _Style = {"transform": above.transAxes, "va": "bottom", "fontsize": 9}
     above.text(0, 1.02, overview.tenor(expiry), fontweight="bold", **heading)
-    above.text(1, 1.02, f"RMSE {rmse:.2f}", ha="right", color=INK, **heading)
+    above.text(1, 1.02, f"RMSE {rmse(residuals):.2f}", ha="right", color=INK, **heading)
 
 
-def _label(figure: Any, what: str, how_well: str, caption: str, top: float) -> None:
+def _label(figure: Figure, what: str, how_well: str, caption: str, top: float) -> None:
     height = figure.get_figheight()
-    inches = {"transform": figure.dpi_scale_trans, "parse_math": False, "va": "top"}
+    inches: _Style = {"transform": figure.dpi_scale_trans, "parse_math": False, "va": "top"}
     fitting = min(13, 110 * (_WIDTH - 1) / len(what))
     figure.text(0.8, height - 0.15, what, fontsize=fitting, fontweight="bold", **inches)
     figure.text(0.8, height - 0.48, how_well, fontsize=10, **inches)

@@ -3,7 +3,7 @@
 import os
 import textwrap
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,14 @@ from ...quotes import Quotes
 from ...runtime.layout import Layout
 from ..refit import Refit, Setup
 from . import records
-from .plot import plot_fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SUMMARISED = """
+    status parameters standard_errors rmse rmse_at_the_money rmse_in_the_wings within_bid_ask
+    converged on_bound runaway unidentified feller steps notes
+""".split()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,8 +44,8 @@ class Calibration:
         residuals: Model less market vol, in vol points, whatever was minimised.
         rmse: Their unweighted root mean square, in vol points.
         rmse_at_the_money: The same for the quotes of 40 delta or more, or else an expiry's
-            nearest one, from 25 delta. None without any, like the next.
-        rmse_in_the_wings: The same for the quotes under 5 delta.
+            nearest one, from 25 delta. None without any.
+        rmse_in_the_wings: The same for the quotes under 5 delta. None without any.
         within_bid_ask: The share, from 0 to 1, of quotes that the model prices between
             bid and ask. None if they have no spreads.
         converged: Whether the search ended at a minimum, which may be a local one.
@@ -98,7 +105,7 @@ class Calibration:
         """
         # A user's formula may have changed since the last call, and its layout with it.
         layout, known = Layout.of(self.model), vars(self).get("_refit")
-        if known is None or known.layout != layout:
+        if known is None or known.family.layout != layout:
             known = vars(self)["_refit"] = self._new_refit(layout)
         return known(implied_vol)
 
@@ -118,24 +125,36 @@ class Calibration:
             )
         return Refit(layout, self._setup)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_refit"}
 
     def summary(self) -> dict[str, Any]:
         """The fit's figures and findings, ready for `json.dumps`. What is infinite is None."""
-        return records.summary(self, _name(self.model))
+        figures = {
+            "model": _name(self.model),
+            **{name: getattr(self, name) for name in _SUMMARISED},
+            "largest_error": float(abs(self.residuals).max()),
+            "quotes": len(self.quotes),
+            "expiries": len(np.unique(self.quotes.maturity)),
+            "dropped": self.quotes.dropped,
+            "quote_notes": self.quotes.notes,
+        }
+        return {name: records.as_json(value) for name, value in figures.items()}
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write each quote's terms and its market and model values, whole or not at all."""
-        write_atomically(path, records.as_csv(records.quote_columns(self)))
+        table = records.as_csv(self.quotes, self.price, self.implied_vol, self.residuals)
+        write_atomically(path, table)
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, title: str | None = None, smiles: int = 12
-    ) -> Any:
+    ) -> "Figure":
         """A Matplotlib figure: every error, the term structure, and up to `smiles` expiries.
 
         With `path` it is also saved, in the format of its suffix.
         """
+        from .plot import plot_fit  # Matplotlib is slow to import.
+
         what, how_well = _headline(self)
         what = f"{title}: {what}" if title else what
         how_well = f"{how_well}. {_by_region(self)}"

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.keywords import keyword
-from ..problem.objective import soften
+from ..problem.objective import Solved, soften
 from ..problem.target import Target
-from ..solver import Outcome
 
 AT_THE_MONEY, WINGS = 0.4, 0.05  # Deltas: at least the first, and under the second.
 _NEAR_ENOUGH = 0.25  # The delta of an expiry's nearest quote, for it to stand in.
@@ -25,14 +24,14 @@ def regions(maturity: np.ndarray, delta: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def rmse(residuals: np.ndarray) -> float | None:
-    """None if there are none."""
+    """The root mean square, or None of no residuals."""
     return math.sqrt(np.mean(residuals**2)) if residuals.size else None
 
 
 def spoiled_notes(
-    target: Target, outcome: Outcome, money: np.ndarray, wings: np.ndarray
+    target: Target, outcome: Solved, money: np.ndarray, wings: np.ndarray
 ) -> Iterator[str]:
-    """Judged by one Gauss-Newton step of the same fit without the wings."""
+    """A warning if one Gauss-Newton step without the wings would cure a poor fit at the money."""
     rows, details = target.rows, outcome.details
     money, wings = money[target.order], wings[target.order]
     error = rmse(100 * (details.vol - rows.vol)[money]) or 0.0

@@ -3,6 +3,8 @@
 import dataclasses
 import inspect
 import itertools
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -12,14 +14,60 @@ from ...engines.fourier.tracing import UntraceableModel, explaining_tracer_error
 from ...models.base import Model, Parameter, check, is_built_in, parameters
 from ...models.sum import Sum
 from ...runtime.layout import Layout, with_numbers
-from ..problem.pieces import structure
-from ..problem.space import Space
+from ..problem.feller import move_inside
+from ..problem.objective import ModelFamily
+from ..problem.pieces import has_pieces, structure, template
+from ..problem.space import Bounds, Fixed, Space, make_space
 
-_WIDENINGS = 12
+_CANDIDATES_PER_START = 3  # Points are drawn and priced, and the best become starts.
+_WIDENINGS = 12  # Rounds of drawing, each on wider ranges, until enough points are valid.
+_STRATUM = 0.1, 0.9  # The part of its stratum in which a point may lie.
+# In the search's coordinates:
+_WIDER = 0.5  # what each round adds to either end of a range;
+_AFIELD = 3.0  # what every second point adds to a range that was only guessed;
+_OFF_BOUND = 0.1  # how far a start is moved off a bound;
+_NEARBY = 0.01, 0.02  # and how far each field moves, to test that it can do so alone.
 _MORE_STARTS = "with starts=8 to search from other starts too"
 
 
-def given_start(model: Model, space: Space) -> np.ndarray:
+class Starts(NamedTuple):
+    """What is searched, and from which points."""
+
+    family: ModelFamily
+    space: Space
+    given: list[np.ndarray]  # The caller's model, if there is one.
+    drawn: list[np.ndarray]  # Candidates for the other starts.
+    wanted: int  # How many of both to search from.
+
+
+def choose_starts(
+    model: Model | type[Model],
+    maturity: np.ndarray,
+    fixed: Fixed,
+    bounds: Bounds,
+    wanted: int,
+    feller: bool,
+) -> Starts:
+    """The starts for quotes of these maturities, within the caller's restrictions."""
+    pattern = model
+    if isinstance(model, type) and has_pieces(model):
+        pattern = template(model, maturity, fixed)
+        if isinstance(fixed, Mapping):
+            fixed = {name: value for name, value in fixed.items() if name != "times"}
+    space = make_space(pattern, fixed, bounds)
+    given: list[np.ndarray] = []
+    drawn: list[np.ndarray] = []
+    if isinstance(model, Model):
+        layout, given = Layout.of(model), [_given_start(model, space)]
+        _check_independent_fields(model, space, given[0], np.max(maturity))
+    if wanted > len(given):
+        layout, drawn = draw_starts(pattern, space, _CANDIDATES_PER_START * wanted)
+    if feller:
+        given, drawn = ([move_inside(layout, space, x) for x in each] for each in (given, drawn))
+    return Starts(ModelFamily(layout, feller), space, given, drawn, wanted)
+
+
+def _given_start(model: Model, space: Space) -> np.ndarray:
     """The caller's model as a point, with fixed values put in and bounds applied."""
     box = space.box
     values = np.clip([entry.value for entry in space.entries], box.lower, box.upper)
@@ -29,7 +77,7 @@ def given_start(model: Model, space: Space) -> np.ndarray:
         raise ValueError(f"the start, with fixed values and bounds applied: {error}") from None
     # On a bound such as jump_std = 0 the slope is 0, and a search would never leave it.
     point, (lower, upper) = box.coordinates(values), box.ends
-    margin = np.minimum(0.1, (upper - lower) / 2)
+    margin = np.minimum(_OFF_BOUND, (upper - lower) / 2)
     inside = point + margin * (point == lower) - margin * (point == upper)
     try:
         if (inside != point).any():
@@ -39,12 +87,12 @@ def given_start(model: Model, space: Space) -> np.ndarray:
     return inside
 
 
-def check_independent_fields(model: Model, space: Space, point: np.ndarray, t: float) -> None:
+def _check_independent_fields(model: Model, space: Space, point: np.ndarray, t: float) -> None:
     """Raise ValueError if the model is a martingale only while its fields agree with each other."""
     if is_built_in(model):
         return
     lower, upper = space.box.ends
-    nudge = np.random.default_rng(0).uniform(0.01, 0.02, len(point))
+    nudge = np.random.default_rng(0).uniform(*_NEARBY, len(point))
     nearby = point + np.where(upper - point > point - lower, nudge, -nudge)
     layout = Layout.of(model)
     here, there = (checks_now(layout.build(space.box.on_host(at)), t) for at in (point, nearby))
@@ -93,12 +141,13 @@ def draw_starts(
 
     built, points, complaint = None, [], None
     for widening in range(_WIDENINGS):
+        # A Latin hypercube: each entry has one point in each of `count` strata.
         strata = generator.permuted(np.tile(np.arange(count), (len(corner), 1)), axis=1).T
-        shares = (strata + generator.uniform(0.1, 0.9, strata.shape)) / count
+        shares = (strata + generator.uniform(*_STRATUM, strata.shape)) / count
         for index in followers:  # Pieces start level.
             shares[:, index] = shares[:, index - 1]
         # Where nothing is declared, every second start looks further afield.
-        wide = widening / 2 + 3.0 * np.outer(np.arange(count) % 2, unknown)
+        wide = _WIDER * widening + _AFIELD * np.outer(np.arange(count) % 2, unknown)
         first = np.maximum(corner - wide * (widening > 0), lower)
         last = np.minimum(corner + width + wide, upper)
         drawn = first + shares * (last - first)
