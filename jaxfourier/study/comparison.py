@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -27,10 +27,14 @@ from .convergence import ErrorCurve, convergence, node_counts
 from .tuning import OutOfReach, Trials, smallest
 from .variants import VARIANTS, Variant, describe_range, range_of
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 LABELS = (*VARIANTS, "Auto")
 
 # The plain DPD evaluates the model for each strike and node: seconds of work at this size.
 _MOST_PAIRS = 10**8
+_MARGIN = 0.9  # Keeps Auto's tolerance within the one asked for, when rounded to two digits.
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ class Comparison:
             curves[label] = convergence(variant, range_of(method), self.trials, counts)
         return curves
 
-    def plot(self, path: str | Path | None = None, title: str | None = None) -> Any:
+    def plot(self, path: str | Path | None = None, title: str | None = None) -> "Figure":
         """The convergence plot as a Matplotlib figure, also saved whole if `path` is given."""
         from .plot import draw_convergence, new_figure
 
@@ -90,7 +94,9 @@ class Comparison:
         domains = {result.label: result.domain for result in self.results}
         draw_convergence(panels[0, 0], self.curves(), self.tol, domains)
         panels[0, 0].set(xlabel="Nodes N", ylabel="Worst absolute error")
-        panels[0, 0].set_title(title or f"Convergence for {type(self.trials.problem[0]).__name__}")
+        panels[0, 0].set_title(
+            title or f"Convergence for {type(self.trials.problem.model).__name__}"
+        )
         figure.legend(loc="outside right center", frameon=False)
         if path is not None:
             save_figure(figure, path)
@@ -150,7 +156,7 @@ def _auto_for(trials: Trials, tol: float) -> Auto:
     larger = jnp.maximum(market.forward(contract.maturity), jnp.asarray(contract.strike))
     scale = float(jnp.max(larger * market.discount(contract.maturity)))
     floor = Auto().tol / 100 if precision().bits == 64 else 1e-5
-    method = Auto(tol=min(max(float(f"{0.9 * tol / scale:.1e}"), floor), 1e-2))
+    method = Auto(tol=min(max(float(f"{_MARGIN * tol / scale:.1e}"), floor), 1e-2))
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         error = trials.error_of(price(*trials.problem, method))
     if error > tol:

@@ -1,9 +1,11 @@
-"""Convergence plots. Matplotlib loads only when one is drawn."""
+"""Convergence plots. Import this only to draw one, since Matplotlib is slow to load."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .convergence import ErrorCurve
 
@@ -20,12 +22,12 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def new_figure(rows: int, columns: int, inches: tuple[float, float], **shared: Any) -> Any:
+def new_figure(
+    rows: int, columns: int, inches: tuple[float, float], sharey: bool = False
+) -> tuple[Figure, np.ndarray]:
     """A figure and its rows of panels, without pyplot and its global state."""
-    from matplotlib.figure import Figure
-
     figure = Figure(inches, dpi=150, layout="constrained")
-    panels = figure.subplots(rows, columns, squeeze=False, **shared)
+    panels = figure.subplots(rows, columns, squeeze=False, sharey=sharey)
     for panel in panels.flat:
         panel.grid(color="#e6e6e6", linewidth=0.6)
         panel.spines[["top", "right"]].set_visible(False)
@@ -33,14 +35,16 @@ def new_figure(rows: int, columns: int, inches: tuple[float, float], **shared: A
     return figure, panels
 
 
-def draw_errors(panel: Any, curve: Mapping[Any, float], floor: float, **style: Any) -> None:
+def draw_errors(
+    panel: Axes, curve: Mapping[int, float] | Mapping[float, float], floor: float, **style: Any
+) -> None:
     """One line on a log scale. Errors below `floor` are drawn at it; missing ones are gaps."""
     errors = np.maximum(list(curve.values()), floor)
     errors[np.isinf(errors)] = np.nan
     panel.plot(list(curve), errors, **{"linewidth": 1.3, "markersize": 4, **style})
 
 
-def finish_error_axis(panel: Any, tol: float, floor: float, ceiling: float) -> None:
+def finish_error_axis(panel: Axes, tol: float, floor: float, ceiling: float) -> None:
     """Scale the axis, and rule the tolerance across it."""
     panel.axhline(tol, color="black", linewidth=0.7, linestyle=(0, (5, 3)), zorder=1.5)
     panel.set(yscale="log", ylim=(floor / 3, ceiling))
@@ -48,7 +52,7 @@ def finish_error_axis(panel: Any, tol: float, floor: float, ceiling: float) -> N
 
 
 def draw_convergence(
-    panel: Any,
+    panel: Axes,
     curves: Mapping[str, ErrorCurve],
     tol: float,
     notes: Mapping[str, str] | None = None,

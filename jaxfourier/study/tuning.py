@@ -6,13 +6,13 @@ Trials run the method's own formula on the host, so that only the answer is comp
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
 from ..contracts import Contract, TerminalContract
-from ..core.validation import is_traced
+from ..core.validation import Numbers, is_traced
 from ..engines.fourier.auto import Auto
 from ..engines.fourier.checks import checked
 from ..engines.fourier.grids.base import GridMethod
@@ -26,43 +26,79 @@ from ..pricing.diagnosis import check_types
 from ..pricing.price import price, price_with_error
 from ..pricing.results import result_shape
 from ..runtime.dispatch import as_working_floats, traced
+from .variants import Variant
 
 Tuned = TypeVar("Tuned", bound=GridMethod)
 
 _MOST_NODES = 2**20
+_FIRST_NODES = 16
+_AMPLE_NODES = 1024  # The fewest on which a range's own error is judged.
+_HOPELESS_FROM = 2**15  # Nodes. From here on, a search gives up if the error falls too slowly.
+# The count of nodes is bisected to within these shares: while the range moves, and at the end.
 _ROUGHLY, _FINELY = 2**-5, 2**-12
+_RANGES = [2.0**power for power in range(-2, 21)]
+_SWEPT_NODES = (16, 64, 256, 1024, 4096)  # At these counts every one of those ranges is tried.
+_ON_DOUBLING = (1.4, 2, 1.05, 2.8)  # Multiples of the best range, to try when the nodes double.
+_REFINEMENTS = (1.2, 1.08)  # Factors by which the best range is then moved either way.
+_NEIGHBOURS = (0.96, 1.03)  # Multiples of a range that must pass too, for its success to count.
+# Ranges are tried from this multiple of the first that passes, shrinking coarsely and then finely.
+_LONGEST, _SHORTER, _SLIGHTLY_SHORTER = 1.35, 0.93, 0.98
+# How many times smaller than tol the reference's own error should be, and how many it must be.
+_GOOD_REFERENCE, _USABLE_REFERENCE = 20, 2
+_SLOPE_STEP, _SLOPE_WEIGHTS = 1e-4, {1: 45 / 60, 2: -9 / 60, 3: 1 / 60}  # A central difference.
 _NOTHING_TO_TUNE = "there is nothing to tune on: no strike and maturity are both above 0"
 _reduce = traced(functools.partial(reduce, needs_carry=True))
-_RANGES = [2.0**power for power in range(-2, 21)]
 
 
 class OutOfReach(ValueError):
     """No grid that may be tried meets the tolerance."""
 
 
+class PriceInputs(NamedTuple):
+    """The arguments of `price`, but for the method."""
+
+    model: Model
+    market: Market
+    contract: TerminalContract
+
+
+class _SmileRows(NamedTuple):
+    """The contracts that share a maturity and a carry."""
+
+    maturity: Numbers
+    carry: Numbers
+    rows: np.ndarray
+
+
 class Trials:
     """Contracts with known prices, against which any grid is measured without compiling it."""
 
     def __init__(
-        self, model: Model, market: Market, contract: Contract, known: Any, doubt: Any = 0.0
+        self,
+        model: Model,
+        market: Market,
+        contract: TerminalContract,
+        known: Numbers,
+        doubt: Numbers = 0.0,
     ) -> None:
         """`doubt` bounds the error of the `known` prices, and counts against every grid."""
-        self.problem: tuple[Any, Any, Any] = (model, market, contract)
+        self.problem = PriceInputs(model, market, contract)
         self._model_at = functools.cache(functools.partial(checked, as_working_floats(model)))
         self.shape = result_shape(market, contract)
         if 0 in self.shape:
             raise ValueError(_NOTHING_TO_TUNE)
-        chain, (shares, cash, factor), _, asset, discount, uncertain, _ = jax.device_get(
-            _reduce(market, contract)
-        )
-        terms = shares * asset + cash * discount, factor * asset
-        flat = [
-            np.broadcast_to(values, self.shape).astype(float).ravel()
-            for values in (*chain, *terms, known, doubt)
-        ]
-        maturity, carry, self._log_strike, self._offset, self._factor = flat[:5]
-        self._known, self._doubt = flat[5:]
-        live = np.flatnonzero(uncertain)
+        reduced = jax.device_get(_reduce(market, contract))
+        shares, cash, factor = reduced.replication
+
+        def flat(values: Numbers) -> np.ndarray:
+            return np.broadcast_to(values, self.shape).astype(float).ravel()
+
+        maturity, carry, self._log_strike = map(flat, reduced.chain)
+        # A price is the offset, plus the factor times the method's answer.
+        self._offset = flat(shares * reduced.asset + cash * reduced.discount)
+        self._factor = flat(factor * reduced.asset)
+        self._known, self._doubt = flat(known), flat(doubt)
+        live = np.flatnonzero(reduced.uncertain)
         if live.size == 0:
             raise ValueError(_NOTHING_TO_TUNE)
         self.log_strike = self._log_strike[live]
@@ -83,9 +119,9 @@ class Trials:
         is_double = precision().bits == 64
         for reference in (Auto(), Auto(tol=1e-14)) if is_double else (Auto(tol=1e-5),):
             known, doubt = map(np.asarray, price_with_error(model, market, contract, reference))
-            if (doubt <= tol / 20).all():
+            if (doubt <= tol / _GOOD_REFERENCE).all():
                 break
-        if not (doubt <= tol / 2).all():
+        if not (doubt <= tol / _USABLE_REFERENCE).all():
             x64 = "" if is_double else ', or call jax.config.update("jax_enable_x64", True)'
             raise OutOfReach(
                 f"tol = {tol:g} is out of reach: the reference prices are only known to "
@@ -97,10 +133,10 @@ class Trials:
         """What `price` would give, to rounding."""
         prices = self._offset.copy()
         for smile in self._smiles[method._needs_carry]:
-            prices[smile[2]] = self._smile_prices(method, *smile)
+            prices[smile.rows] = self._smile_prices(method, smile)
         return prices.reshape(self.shape)
 
-    def error_of(self, prices: Any, rows: Any = slice(None)) -> float:
+    def error_of(self, prices: Numbers, rows: np.ndarray | slice = slice(None)) -> float:
         """The worst error of these prices; infinite if one is NaN."""
         errors = abs(np.ravel(prices) - self._known[rows]) + self._doubt[rows]
         return math.inf if np.isnan(errors).any() else float(errors.max())
@@ -109,71 +145,81 @@ class Trials:
         """The method's worst error, or the first that exceeds `enough`."""
         smiles, worst = self._smiles[method._needs_carry], 0.0
         for place, smile in enumerate(smiles):
-            worst = max(worst, self.error_of(self._smile_prices(method, *smile), smile[2]))
+            worst = max(worst, self.error_of(self._smile_prices(method, smile), smile.rows))
             if worst > enough:
                 # The next trial will probably fail here too.
                 smiles.insert(0, smiles.pop(place))
                 break
         return worst
 
-    def _smile_prices(self, method: Any, t: float, carry: float, rows: np.ndarray) -> np.ndarray:
+    def _smile_prices(self, method: GridMethod, smile: _SmileRows) -> np.ndarray:
+        t, carry, rows = smile
         k = self._log_strike[rows]
         with np.errstate(all="ignore"):
             calls = method._calls_with_default(self._model_at(t), t, carry)
+            # By put-call parity, the puts where the strike is below the forward.
             answer = _differences(
-                self.problem[2]._payoff, lambda at: calls(at) + np.where(k < 0, np.expm1(at), 0), k
+                self.problem.contract._payoff,
+                lambda at: calls(at) + np.where(k < 0, np.expm1(at), 0),
+                k,
             )
             return self._offset[rows] + self._factor[rows] * answer
 
 
-def _group(rows: np.ndarray, maturity: np.ndarray, carry: np.ndarray) -> list[Any]:
-    """(maturity, carry, rows) for each distinct pair."""
+def _group(rows: np.ndarray, maturity: np.ndarray, carry: np.ndarray) -> list[_SmileRows]:
+    """One smile for each distinct pair of maturity and carry."""
     keys, which = np.unique(np.stack([maturity, carry])[:, rows], axis=1, return_inverse=True)
-    return [(*key, rows[which.ravel() == number]) for number, key in enumerate(keys.T.tolist())]
+    return [
+        _SmileRows(t, b, rows[which.ravel() == at]) for at, (t, b) in enumerate(keys.T.tolist())
+    ]
 
 
-def _differences(payoff: Payoff, vanilla: Callable[[Any], Any], k: np.ndarray) -> np.ndarray:
+def _differences(
+    payoff: Payoff, vanilla: Callable[[Numbers], Numbers], k: np.ndarray
+) -> np.ndarray:
     """The payoff's value. A digital is a slope, which the host takes to sixth order."""
     if payoff == Payoff():
         return vanilla(k)
-    step, weights = 1e-4, {1: 45 / 60, 2: -9 / 60, 3: 1 / 60}
+    step, weights = _SLOPE_STEP, _SLOPE_WEIGHTS
     slope = sum(w * (vanilla(k + j * step) - vanilla(k - j * step)) for j, w in weights.items())
     return slope / step - payoff.asset * vanilla(k)
 
 
-class GridSearch:
+class GridSearch(Generic[Tuned]):
     """Looks for the fewest nodes, and then the shortest range, that meet `tol` on the host."""
 
     def __init__(
-        self, kind: type[GridMethod], trials: Trials, tol: float, settings: dict[str, Any]
+        self, kind: type[Tuned], trials: Trials, tol: float, settings: dict[str, Any]
     ) -> None:
         self.kind, self.trials, self.tol = kind, trials, tol
         self.settings = kind._suited_to(trials.log_strike) | settings
         self.fixed_range = self.settings.pop(kind._range, None)
-        self._method(16, 1.0 if self.fixed_range is None else self.fixed_range)
+        # Building one raises at once for a bad setting.
+        self._method(_FIRST_NODES, 1.0 if self.fixed_range is None else self.fixed_range)
 
-    def run(self) -> Any:
+    def run(self) -> Tuned:
         """The method on its smallest grid."""
         ample, reach = self._first_success()
         n = self._fewest_nodes(ample, reach, _ROUGHLY)
         if self.fixed_range is None:
             # A shorter range needs fewer nodes, until its own error takes up the tolerance.
-            start, trial = reach, 1.35 * reach
-            while (trial := _rounded(0.93 * trial)) > start or self._suffices(trial, ample):
+            start, trial = reach, _LONGEST * reach
+            while (trial := _rounded(_SHORTER * trial)) > start or self._suffices(trial, ample):
                 fewer = n // 2 if self.kind._powers_of_two else n - 1 - int(_ROUGHLY * n)
                 if self._passes(fewer, trial) and (trial <= start or self._suffices(trial, ample)):
                     n, reach = self._fewest_nodes(fewer, trial, _ROUGHLY), trial
-            while self._passes(n, trial := _rounded(0.98 * reach)) and self._suffices(trial, ample):
+            while self._passes(n, trial := _rounded(_SLIGHTLY_SHORTER * reach)):
+                if not self._suffices(trial, ample):
+                    break
                 reach = trial
         return self._method(self._fewest_nodes(n, reach, _FINELY), reach)
 
     def _suffices(self, reach: float, ample: int) -> bool:
         """Whether the range passes on a fine grid, where no other error cancels its own."""
-        return self._passes(min(max(2 * ample, 1024), _MOST_NODES), reach)
+        return self._passes(min(max(2 * ample, _AMPLE_NODES), _MOST_NODES), reach)
 
-    def _method(self, n: int, reach: float) -> GridMethod:
-        method = self.kind(n=n, **{self.kind._range: reach}, **self.settings)  # type: ignore[call-arg]
-        return jax.tree.map(float, method)
+    def _method(self, n: int, reach: float) -> Tuned:
+        return jax.tree.map(float, Variant(self.kind, self.settings).on_grid(n, reach))
 
     def _passes(self, n: int, reach: float) -> bool:
         if n < self.kind._least_n or (self.fixed_range is None and reach < _RANGES[0]):
@@ -205,23 +251,23 @@ class GridSearch:
             for reach in map(_rounded, ranges):
                 best = min(best, (self.trials.error(self._method(n, reach), best[0]), reach))
 
-        consider([start * factor for factor in (1.4, 2, 1.05, 2.8)])
-        if n in (16, 64, 256, 1024, 4096):
+        consider([start * factor for factor in _ON_DOUBLING])
+        if n in _SWEPT_NODES:
             consider(_RANGES)
-        for factor in (1.2, 1.08) if n <= 4096 else (1.2,):
+        for factor in _REFINEMENTS if n <= _SWEPT_NODES[-1] else _REFINEMENTS[:1]:
             consider([best[1] * factor, best[1] / factor])
         return best
 
     def _first_success(self) -> tuple[int, float]:
         """Double n until some range passes, or the error falls too slowly ever to."""
         errors: list[float] = []
-        n, reach = 16, 1.0
+        n, reach = _FIRST_NODES, 1.0
         while True:
             error, reach = self._best_range(n, reach)
             errors.append(error)
             if error <= self.tol and (n == _MOST_NODES or self._is_no_fluke(n, reach)):
                 return n, reach
-            if n == _MOST_NODES or (n >= 2**15 and self._is_hopeless(errors, n)):
+            if n == _MOST_NODES or (n >= _HOPELESS_FROM and self._is_hopeless(errors, n)):
                 raise self._failure(n, reach, error)
             n *= 2
 
@@ -229,7 +275,7 @@ class GridSearch:
         """Errors change sign as the range grows, so a lone success may be luck."""
         if self.fixed_range is not None:
             return True
-        nearby = (self._passes(n, reach * factor) for factor in (0.96, 1.03))
+        nearby = (self._passes(n, reach * factor) for factor in _NEIGHBOURS)
         return all(nearby) and self._suffices(reach, n)
 
     def _is_hopeless(self, errors: list[float], n: int) -> bool:
@@ -260,7 +306,7 @@ def smallest(kind: type[Tuned], trials: Trials, tol: float, settings: dict[str, 
         prices = np.asarray(price(*trials.problem, method))
         if (error := trials.error_of(prices)) <= tol:
             return method
-        # Leave room for what separates the two: the compiled method's rounding.
+        # Aim lower by what separates the two, which is the compiled method's rounding.
         target -= min(2 * abs(prices - trials.prices(method)).max(), 0.8 * target)
     raise OutOfReach(
         f"tol = {tol:g} is out of reach for {kind.__name__}: rounding leaves an error of "

@@ -12,7 +12,7 @@ class Variant(NamedTuple):
     kind: type[GridMethod]
     settings: dict[str, Any]
 
-    def on_grid(self, n: int, reach: float) -> Any:
+    def on_grid(self, n: int, reach: float) -> GridMethod:
         """The method with `n` nodes, and `reach` as its limit or width."""
         return self.kind(**{"n": n, **self.settings, self.kind._range: reach})
 
