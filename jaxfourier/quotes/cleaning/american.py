@@ -18,6 +18,7 @@ from . import american_parity, parity
 from .forwards import file_rate, file_spot
 
 _SHORT_EXPIRY = 0.04  # Years. Before it, a gap between spot and forward is mostly one of timing.
+_NEAR_EXPIRY = 2.5 * _SHORT_EXPIRY  # Before it, a forward tells the spot well enough.
 _LARGEST_ERROR = 0.015  # The standard error beyond which a rate is not determined.
 _CLEARLY_LESS = 0.004  # Of spot: more than it moves while a chain is quoted.
 _STALE_SHARE = 0.02  # Of the options in the money: so many may be cheap by being stale.
@@ -93,7 +94,7 @@ def _spot(
         return spot, True
     discount = float(np.exp(-accrued(rate or 0.0, np.array(first.maturity))))
     implied = parity.forward(first, discount) * discount
-    return (implied if implied > 0 else first.strike.mean()), first.maturity < 2.5 * _SHORT_EXPIRY
+    return (implied if implied > 0 else first.strike.mean()), first.maturity < _NEAR_EXPIRY
 
 
 def _rules_out_exercise(chain: OptionChain, spot: float) -> bool:

@@ -22,6 +22,17 @@ _RATES = np.arange(-100, 1251) * 2e-4  # Where the residuals are interpolated.
 _MOST_PAIRS, _WIDTH = 24, 3.0  # An expiry's, and how many deviations from the forward.
 _ROUNDS = 7  # Of solving in turn for the vols, their exercise premiums and the forward.
 _EVIDENCE = 4.0  # The log-likelihood by which a model must beat the straight line.
+_LOSS_RATIO = 1.5  # Before that, the model's own loss is multiplied by this.
+_LEAST_PAIRS = 5  # So many of an expiry's are kept, however far they are from the forward.
+_ROOT_HALF_PI = 1.25  # A straddle at the money is worth forward * deviation over this.
+_MEDIAN_TO_DEVIATION = 1.5  # About a normal law's deviation over its median absolute value.
+_FREEDOM = 4  # Degrees of freedom of the residuals' Student law.
+_OUTLIER = 3  # Residuals lose weight from about so many times the typical one.
+_REWEIGHTINGS = 5
+_VOLS = (1e-2, 10)  # Between which premiums are found.
+_LEAST_SLOPE = 0.3  # Of a secant, which limits its step.
+_LEAST_NOISE, _ASSUMED_NOISE = 0.1, 0.3  # In half-spreads. The second is for too few pairs.
+_STRAIGHT = 1e-9  # Of the forward: residuals this small leave nothing to explain.
 
 
 class JoinedPairs(NamedTuple):
@@ -45,7 +56,9 @@ class JoinedPairs(NamedTuple):
                 own.strike[at := abs(own.difference).argmin()] + own.difference[at], 1e-300
             )
             straddle = 2 * own.put[at] + own.difference[at]
-            deviation = 1.25 * max(straddle - abs(own.difference[at]) / 2, 0) / forward + 1e-6
+            deviation = (
+                _ROOT_HALF_PI * max(straddle - abs(own.difference[at]) / 2, 0) / forward + 1e-6
+            )
             fields = (
                 number,
                 own.maturity,
@@ -76,7 +89,7 @@ class JoinedPairs(NamedTuple):
         chosen = []
         for own in self.by_expiry(np.arange(len(self.strike))):
             distance = abs(self.distance[own])
-            near = own[distance <= max(_WIDTH, np.sort(distance)[:5][-1])]
+            near = own[distance <= max(_WIDTH, np.sort(distance)[:_LEAST_PAIRS][-1])]
             chosen += [*near[spaced(len(near), _MOST_PAIRS)]]
         return JoinedPairs(*(column[chosen] for column in self))
 
@@ -93,7 +106,7 @@ def _balance(joined: JoinedPairs, spot: float, rate: np.ndarray) -> tuple[np.nda
             is_call, joined.put + joined.difference - premiums[0], joined.put - premiums[1]
         )
         time_value = price / discount - intrinsic(forward, strike, is_call)
-        vol = np.clip(invert(time_value, forward, strike, maturity), 1e-2, 10)
+        vol = np.clip(invert(time_value, forward, strike, maturity), *_VOLS)
         dividend = rate - np.log(forward / spot) / maturity
         signs = np.reshape([1.0, -1.0], (2, *[1] * forward.ndim))
         premiums = np.nan_to_num(rough_premium(spot, strike, maturity, signs, rate, dividend, vol))
@@ -102,11 +115,13 @@ def _balance(joined: JoinedPairs, spot: float, rate: np.ndarray) -> tuple[np.nda
         total, weighted = (np.add.reduceat(x, joined.starts, -1) for x in (weight, weight * gaps))
         gap = (weighted / total)[..., expiry]
         residuals = (gaps - gap) * discount * joined.precision
-        weight = nearness / (1 + (residuals / 3) ** 2 / np.maximum(np.median(residuals**2), 1))
+        weight = nearness / (
+            1 + (residuals / _OUTLIER) ** 2 / np.maximum(np.median(residuals**2), 1)
+        )
         # A secant step, since the premiums take back part of any move.
         slope = 1.0
         if last is not None:
-            slope = np.clip((last[1] - gap) / (forward - last[0] + 1e-300), 0.3, 1)
+            slope = np.clip((last[1] - gap) / (forward - last[0] + 1e-300), _LEAST_SLOPE, 1)
         last, forward = (forward, gap), np.maximum(forward + gap / slope, forward / 2)
     return difference, residuals
 
@@ -120,21 +135,23 @@ def without_premiums(pairs: list[Pairs], spot: float, rates: np.ndarray) -> list
 
 def _scale(residuals: np.ndarray, has_spreads: bool) -> float:
     """The noise, which with spreads is at least a tenth of half of one."""
-    return max(1.5 * float(np.median(abs(residuals))), 0.1 if has_spreads else 1e-300)
+    deviation = _MEDIAN_TO_DEVIATION * float(np.median(abs(residuals)))
+    return max(deviation, _LEAST_NOISE if has_spreads else 1e-300)
 
 
 def _loss(residuals: np.ndarray, scale: float) -> np.ndarray:
     """Minus the log-likelihood, with heavy tails for stale quotes."""
-    return 2.5 * np.log1p((residuals / scale) ** 2 / 4).sum(axis=-1) / parity.CORRELATION
+    logs = np.log1p((residuals / scale) ** 2 / _FREEDOM).sum(axis=-1)
+    return (_FREEDOM + 1) / 2 * logs / parity.CORRELATION
 
 
 def _beats_a_line(joined: JoinedPairs, residuals: list[np.ndarray], has_spreads: bool) -> bool:
     evidence = doubt = 0.0
     for own, line in zip(residuals, _off_polynomial(joined, 1), strict=True):
-        if len(own) > 4:
+        if len(own) >= parity.ENOUGH_PAIRS:
             scale = _scale(own, has_spreads)
             evidence, doubt = evidence + _loss(line, scale), doubt + _loss(own, scale)
-    return bool(evidence > 1.5 * doubt + _EVIDENCE)
+    return bool(evidence > _LOSS_RATIO * doubt + _EVIDENCE)
 
 
 def _off_polynomial(joined: JoinedPairs, degree: int) -> list[np.ndarray]:
@@ -144,9 +161,9 @@ def _off_polynomial(joined: JoinedPairs, degree: int) -> list[np.ndarray]:
         precision, level = joined.precision[own], joined.strike[own] / joined.forward[own] - 1
         terms = np.vander(level / joined.deviation[own], degree + 1) * precision[:, None]
         target, trust = joined.difference[own] * precision, np.ones(len(own))
-        for _ in range(5):
+        for _ in range(_REWEIGHTINGS):
             residuals = target - terms @ np.linalg.lstsq(terms * trust[:, None], target * trust)[0]
-            trust = 1 / np.hypot(1, residuals / (3 * np.median(abs(residuals)) + 1e-300))
+            trust = 1 / np.hypot(1, residuals / (_OUTLIER * np.median(abs(residuals)) + 1e-300))
         found.append(residuals)
     return found
 
@@ -155,7 +172,7 @@ def is_nonlinear(pairs: list[Pairs]) -> bool:
     """Whether call less put is no straight line in the strike. It needs no pricing."""
     joined = JoinedPairs.of(pairs).thinned()
     lines = np.concatenate(_off_polynomial(joined, 1)) / joined.precision
-    if np.median(abs(lines) / joined.forward) < 1e-9:
+    if np.median(abs(lines) / joined.forward) < _STRAIGHT:
         return False
     return _beats_a_line(joined, _off_polynomial(joined, 3), _has_spreads(pairs))
 
@@ -183,7 +200,8 @@ def estimate(pairs: list[Pairs], spot: float) -> ImpliedRates:
     for own in residuals:
         best.append(own[abs(own).sum(axis=1).argmin()])
         # With a rate and a forward to spare, two pairs fit exactly and show no noise.
-        scale = _scale(best[-1], has_spreads) if own.shape[1] > 4 else 0.3
+        is_measurable = own.shape[1] >= parity.ENOUGH_PAIRS
+        scale = _scale(best[-1], has_spreads) if is_measurable else _ASSUMED_NOISE
         losses.append(_loss(own, scale) if own.shape[1] > 2 else 0 * _RATES)
     beliefs = _along_the_curve(np.array(losses), np.array([own.maturity for own in pairs]))
     beliefs -= beliefs.min(axis=1, keepdims=True)

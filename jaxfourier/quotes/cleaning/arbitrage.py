@@ -12,6 +12,7 @@ _REACH = 4  # Neighbours on each side.
 _LEAST_VIOLATIONS = 4  # One bad spread does not say which of its legs is at fault.
 _MAX_PASSES = 20
 _MAX_DISCOUNT = 1.1  # Rates can be negative.
+_ROUNDING = 1e-7  # Of the strike: a profit that counts as none, even without a spread.
 
 
 def _violations(chain: OptionChain) -> np.ndarray:
@@ -19,7 +20,7 @@ def _violations(chain: OptionChain) -> np.ndarray:
     smile = np.cumsum(~chain.repeats("maturity", "is_call"))
     strike, spread = chain.strike, chain.ask - chain.bid
     # The profit must be more than rounding: half the spread again.
-    bid, ask = chain.bid - spread / 4 - 1e-7 * strike, chain.ask + spread / 4
+    bid, ask = chain.bid - spread / 4 - _ROUNDING * strike, chain.ask + spread / 4
     counts = np.zeros(len(chain), int)
     steps = range(1, _REACH + 1)
     for step in steps:

@@ -19,6 +19,15 @@ _FAR_FROM_SPOT = 5  # No chain has all its strikes this many times above or belo
 _SPOT_GAP = 0.003  # A share of spot that the deep calls' own spreads cannot explain.
 _FORWARD_GAP = 0.005  # Likewise of a forward, beyond the spreads of the pairs that imply it.
 _AT_THE_MONEY = 8  # Strikes of each expiry. Vendors' vols are least alike in the wings.
+_MANY_REPEATS = 5  # One option in so many.
+_DEEP = 0.05  # A call is deep if its time value is under this share of its intrinsic value.
+_LEAST_DEEP, _SOON = 3, 0.1  # So many deep calls, expiring within so many years, show the spot.
+# How far two logarithms may differ: at once, and in addition for each year of maturity.
+_FORWARD_OFF, _FORWARD_DRIFT = 0.15, 0.5  # The first forward's and spot's, before it is an error.
+_DISCOUNT_OFF, _DISCOUNT_DRIFT = 0.002, 0.03  # The discount factor's and parity's.
+_STANDARD_ERRORS = 10  # Of parity's discount factor, allowed on top of those.
+_YIELD_OFF = 0.001  # Of spot: what may seem to be paid at once, on top of the usual yield.
+_NO_VOL = 1e-3  # Feeds send zero, or next to it, for a vol that they lack.
 
 
 def _days(maturity: float) -> str:
@@ -29,7 +38,7 @@ def repeats_against_each_other(chain: OptionChain, repeats: np.ndarray, report: 
     """Many different quotes for one option at one time are really different options."""
     at = np.flatnonzero(repeats)
     differ = np.abs(np.log(chain.mid[at] / chain.mid[at - 1])) > _REPEAT_GAP
-    if (differ & (chain.time[at] == chain.time[at - 1])).sum() > len(chain) / 5:
+    if (differ & (chain.time[at] == chain.time[at - 1])).sum() > len(chain) / _MANY_REPEATS:
         report.warn(
             "Many options appear twice with different quotes, and only one is kept. If a column of "
             f"expiries, types or underlyings tells them apart, name it with {keyword('columns')}."
@@ -50,8 +59,8 @@ def calls_against_spot(chain: OptionChain, market: Market, report: Report) -> No
     """With calls alone, the deepest of the first expiry still show where spot was."""
     first = chain.take((chain.maturity == chain.maturity[0]) & (chain.is_call == 1))
     forward, discount = forward_and_discount(market, first.maturity)
-    deep = first.mid / discount - (forward - first.strike) < 0.05 * (forward - first.strike)
-    if deep.sum() >= 3 and chain.maturity[0] < 0.1:
+    deep = first.mid / discount - (forward - first.strike) < _DEEP * (forward - first.strike)
+    if deep.sum() >= _LEAST_DEEP and chain.maturity[0] < _SOON:
         implied = (first.strike + first.mid / discount)[deep] / forward[deep]
         if abs((ratio := np.median(implied)) - 1) > _SPOT_GAP:
             report.warn(
@@ -68,13 +77,13 @@ def forwards_against_spot(
     source: str,
     report: Report,
 ) -> None:
-    if times.size and abs(np.log(forwards[0] / spot)) > 0.15 + 0.5 * times[0]:
+    if times.size and abs(np.log(forwards[0] / spot)) > _FORWARD_OFF + _FORWARD_DRIFT * times[0]:
         raise report.error(
             f"spot is {spot:g}, but the first forward from {source} is {forwards[0]:g}: "
             f"check {keyword('spot')} and {keyword('strike_scale')}"
         )
     paid = accrued(rate, times) - np.log(forwards / spot)
-    for at in np.flatnonzero(np.abs(paid) > 0.001 + _USUAL_YIELD * times)[:1]:
+    for at in np.flatnonzero(np.abs(paid) > _YIELD_OFF + _USUAL_YIELD * times)[:1]:
         implied = spot * np.exp(-paid[0])
         report.warn(
             f"Spot is {spot:g} and the {_days(times[at])} forward {forwards[at]:.6g}, which takes "
@@ -100,7 +109,8 @@ def market_against_parity(
         return
     last = pairs[-1]
     used, (discount, error) = accrued(rate, np.array(last.maturity)), parity.slope(last)
-    if discount > 0 and abs(used + np.log(discount)) > 0.002 + 0.03 * last.maturity + 10 * error:
+    allowed = _DISCOUNT_OFF + _DISCOUNT_DRIFT * last.maturity + _STANDARD_ERRORS * error
+    if discount > 0 and abs(used + np.log(discount)) > allowed:
         report.warn(
             f"The {_days(last.maturity)} rate is {used / last.maturity:.2%}, but put-call parity "
             f"gives {-np.log(discount) / last.maturity:.2%}. Check the units of rates and prices, "
@@ -128,8 +138,7 @@ def vols(chain: OptionChain, market: Market, report: Report) -> None:
             f"Vols at the money are around {typical:.2%}. Check the unit of the quotes "
             f"({keyword('values')}) and of the maturities ({keyword('time_unit')})."
         )
-    # Feeds send zero, or next to it, for a vol that they lack.
-    near = [known for group in near if (known := group[theirs[group] > 1e-3]).size]
+    near = [known for group in near if (known := group[theirs[group] > _NO_VOL]).size]
     if not near:
         return
     # Whichever unit is nearer, and anywhere within the spread, counts as agreement.

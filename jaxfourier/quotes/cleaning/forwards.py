@@ -12,6 +12,13 @@ from ..fields.chain import OptionChain
 from ..hints import Hints
 from . import checks, parity
 
+# Parity's discount factor is believed while |its logarithm| < _SANE_OFF + _SANE_RATE * maturity.
+_SANE_OFF, _SANE_RATE = 0.1, 0.6
+_SPOT_RANGE = 1.5  # Spots that differ by a greater factor look like several underlyings'.
+# Over a few days the gap between spot and forward is mostly timing, not a yield.
+_YIELD_SPAN = 0.1  # Years between the first and last expiries, for a yield to be read from them.
+_YIELD_TERM = 0.25  # Otherwise what is paid from today is spread over at least so many years.
+
 
 def parity_pairs(chain: OptionChain) -> list[parity.Pairs]:
     """From a sorted chain of prices without duplicates, where each put precedes its call."""
@@ -67,7 +74,7 @@ def _implied_rates(pairs: list[parity.Pairs], report: Report) -> float | Curve:
     times = np.array([expiry.maturity for expiry in pairs])
     discounts, errors = np.array([parity.slope(expiry) for expiry in pairs]).T
     sane = (discounts > 0) & np.isfinite(errors)
-    sane[sane] = np.abs(np.log(discounts[sane])) < 0.1 + 0.6 * times[sane]
+    sane[sane] = np.abs(np.log(discounts[sane])) < _SANE_OFF + _SANE_RATE * times[sane]
     if not sane.any():
         raise report.error(
             "calls and puts do not obey put-call parity, which gives a discount factor of "
@@ -109,7 +116,7 @@ def _spot(chain: OptionChain, report: Report) -> float | None:
     spots, spot = chain.spot[chain.spot > 0], file_spot(chain)
     if spot is None:
         return None
-    if spots.max() > 1.5 * spots.min():
+    if spots.max() > _SPOT_RANGE * spots.min():
         raise report.error(
             f"spot runs from {spots.min():g} to {spots.max():g}, as if of several underlyings: "
             f"keep one with {keyword('lines')} or {keyword('columns', 'underlying=NAME')}, "
@@ -125,9 +132,9 @@ def _fill_forwards(
 ) -> np.ndarray:
     """Interpolate dividends between expiries, and continue at their average yield beyond."""
     paid = accrued(rate, known) - np.log(forwards / spot)
-    # Over a few days the gap between spot and forward is mostly timing, not a yield.
     span = known[-1] - known[0]
-    tail = (paid[-1] - paid[0]) / span if span > 0.1 else paid[-1] / max(known[-1], 0.25)
+    since_today = paid[-1] / max(known[-1], _YIELD_TERM)
+    tail = (paid[-1] - paid[0]) / span if span > _YIELD_SPAN else since_today
     dividends = np.interp(times, np.append(0, known), np.append(0, paid))
     dividends += tail * np.maximum(times - known[-1], 0)
     return spot * np.exp(accrued(rate, times) - dividends)

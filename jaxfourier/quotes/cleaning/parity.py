@@ -15,6 +15,10 @@ CORRELATION = 3.0  # Errors of neighbouring mids go together, so formal errors a
 NOTABLE_ERROR = 0.005  # A rate's standard error beyond it is worth telling the user.
 _NEAR_THE_MONEY = 20  # The pairs that give the forward. Further out, one leg is stale.
 _MAX_PAIRS = 400  # The median of slopes takes their number squared.
+_OUTLIER = 7  # A residual of so many times the median one gets no weight.
+ENOUGH_PAIRS = 5  # With fewer, an expiry's residuals show neither its noise nor its outliers.
+_LEAST_VARIANCE = 0.01  # Assumed for so few: that of a tenth of the half-spread.
+_SLOPE_ROUNDS, _LEVEL_ROUNDS = 5, 3  # Of reweighting.
 
 
 class Pairs(NamedTuple):
@@ -35,7 +39,7 @@ def precisions(pairs: Pairs) -> np.ndarray:
 
 def _biweight(residuals: np.ndarray) -> np.ndarray:
     """Tukey's weights, which give stale quotes none."""
-    scale = 7 * np.median(np.abs(residuals)) + 1e-300
+    scale = _OUTLIER * np.median(np.abs(residuals)) + 1e-300
     return np.square(1 - np.square(np.minimum(np.abs(residuals), scale) / scale))
 
 
@@ -49,16 +53,16 @@ def slope(pairs: Pairs) -> tuple[float, float]:
     first, second = np.triu_indices(len(x), 1)
     discount = -np.median((y[second] - y[first]) / (x[second] - x[first]))
     residuals = y + discount * x - np.median(y + discount * x)
-    for _ in range(5):
-        trust = _biweight(residuals * precision) if len(x) > 4 else np.ones(len(x))
+    for _ in range(_SLOPE_ROUNDS):
+        trust = _biweight(residuals * precision) if len(x) >= ENOUGH_PAIRS else np.ones(len(x))
         weights = trust * precision**2
         dx, dy = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
         leverage = np.sum(weights * dx**2)
         discount = -np.sum(weights * dx * dy) / leverage
         residuals = dy + discount * dx
     variance = np.sum(weights * residuals**2) / max(trust.sum() - 2, 1)
-    if len(x) < 5 and pairs.noise.any():
-        variance = max(variance, 0.01)  # Too few to measure: a tenth of the half-spread.
+    if len(x) < ENOUGH_PAIRS and pairs.noise.any():
+        variance = max(variance, _LEAST_VARIANCE)
     return float(discount), float(np.sqrt(variance / leverage))
 
 
@@ -86,6 +90,6 @@ def forward(pairs: Pairs, discount: float) -> float:
     near = np.argsort(np.abs(pairs.strike - np.median(implied)), kind="stable")[:_NEAR_THE_MONEY]
     implied, precision = implied[near], precisions(pairs)[near]
     level = np.median(implied)
-    for _ in range(3):
+    for _ in range(_LEVEL_ROUNDS):
         level = np.average(implied, weights=_biweight(implied - level) * precision**2)
     return float(level)

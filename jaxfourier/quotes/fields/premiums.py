@@ -21,6 +21,11 @@ _SOURCES = (
     ["implied_vol"],
     ["last"],
 )
+_POSSIBLE_VOLS = (0.01, 300)  # A smile's median, as a decimal or in percent.
+_STEEP = 4  # Values are steep if their top is this many times their bottom.
+_SLOPING, _STEEP_IF_SLOPING = 0.1, 1.5  # With such a slope in the strike, this ratio is enough.
+_WIDEST_SMILE = 5  # A grid whose values typically span a greater ratio may hold prices.
+_OPPOSED = -0.5  # Below it, the product of the calls' and puts' trends shows opposite ways.
 
 
 class Premiums(NamedTuple):
@@ -44,8 +49,9 @@ def _could_be_vols(curves: Smiles, is_call: np.ndarray) -> bool:
         low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
         one_way = abs(np.sign(slopes).mean()) > CLEAR_TREND
         tent = np.isnan(is_call).all() and 0 < values.argmax() < len(values) - 1
-        steep = high > (1.5 if np.abs(slopes).max() > 0.1 else 4) * low
-        verdicts.append(0.01 < middle < 300 and not ((one_way or tent) and steep))
+        steep = high > (_STEEP_IF_SLOPING if np.abs(slopes).max() > _SLOPING else _STEEP) * low
+        is_possible = _POSSIBLE_VOLS[0] < middle < _POSSIBLE_VOLS[1]
+        verdicts.append(is_possible and not ((one_way or tent) and steep))
     return bool(np.mean(verdicts) > 0.5)
 
 
@@ -101,12 +107,12 @@ def read_premiums(
         if kind not in ("", "vols"):
             raise report.error(f"the file has only vols: leave out {keyword('values')}")
         kind = "vols"
-        if is_grid and curves and np.median([v.max() / v.min() for _, v in curves]) > 5:
+        if is_grid and curves and np.median([v.max() / v.min() for _, v in curves]) > _WIDEST_SMILE:
             report.need("the grid may hold prices, not vols", "values", "prices", "vols")
     elif not kind:
         kind = "prices"
         # Only prices fall with strike on one side as they rise on the other.
-        opposed = trend(*sides[0]) * trend(*sides[1]) < -0.5
+        opposed = trend(*sides[0]) * trend(*sides[1]) < _OPPOSED
         if _are_coins(records, roles[0], np.where(np.isnan(strike), np.nan, columns[-1])):
             kind = "coins"
             report.note(f"{names} are read as coins per option; see {keyword('values')}.")

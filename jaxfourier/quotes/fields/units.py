@@ -17,6 +17,12 @@ _PER_UNIT = {"decimal": 1, "percent": 100}
 _VOLS = {"decimal": (0.0, 5.0), "percent": (2.0, np.inf)}  # What a file's median can be.
 _RATES = {"decimal": (0.0, 1.0), "percent": (0.1, 100.0)}  # What its largest can be.
 _LONGEST = 500  # Years. A number beyond it is in another unit, or is a date.
+_OWN_DECIMAL = 0.25  # Up to it, a book's column with the package's own name holds decimals.
+_UNIT_MISMATCH = 0.2  # The share by which terms may disagree with the expiry dates beside them.
+# The longest term that is read as years: if something else suggests years, and if nothing does.
+_LIKELY_YEARS, _POSSIBLE_YEARS = 50, 10
+_PLAIN_YEARS = 5  # Up to it, whole terms under the package's own name are years beyond doubt.
+_MOST_MONTHS = 60  # Beyond it, terms that are not all whole half-years in months are days.
 
 
 def _possible(size: float, ranges: dict[str, tuple[float, float]]) -> list[str]:
@@ -55,7 +61,7 @@ def read_rates(records: Records, role: str, is_book: bool = False) -> np.ndarray
     if not size.any():
         return values
     largest, at = size.max(), int(size.argmax())
-    if largest > 100:
+    if largest > _RATES["percent"][1]:
         raise records.cell_error(role, at, "is too large for a rate")
     units, declared = _possible(largest, _RATES), records.vendor.rate_unit
     is_own = is_book and name.lower() == role  # The package's names have the package's units.
@@ -67,7 +73,7 @@ def read_rates(records: Records, role: str, is_book: bool = False) -> np.ndarray
         units = []  # An xls file hides its percent formats, and a dividend may be cash.
     elif declared:
         units = [declared] if declared in units else []
-    elif is_own and largest <= 0.25:
+    elif is_own and largest <= _OWN_DECIMAL:
         units = ["decimal"]
     elif units == ["percent"]:
         records.report.note(f"Column {name!r} reaches {largest:g}, so can only be percent.")
@@ -89,7 +95,7 @@ def _time_unit(records: Records, terms: np.ndarray, days: np.ndarray | None) -> 
     if days is not None and known.any() and np.ptp(terms[known]) and np.ptp(days[known]):
         length = np.ptp(days[known]) / np.ptp(terms[known]) / 365
         for unit in ("days", "months", "years"):
-            if abs(length * PER_YEAR[unit] - 1) < 0.2:
+            if abs(length * PER_YEAR[unit] - 1) < _UNIT_MISMATCH:
                 return unit
     terms = terms[np.isfinite(terms)]
     if not terms.any():
@@ -100,16 +106,16 @@ def _time_unit(records: Records, terms: np.ndarray, days: np.ndarray | None) -> 
     is_list = not any(role in records for role in QUOTE_ROLES)
     like_months = np.isin(terms, (6, 9)).any() and 5 not in terms
     if not whole:
-        in_years = (np.median(terms) if is_own else longest) <= (
-            50 if is_own or terms.min() < 0.5 else 10
-        )
+        most = _LIKELY_YEARS if is_own or terms.min() < 0.5 else _POSSIBLE_YEARS
+        in_years = (np.median(terms) if is_own else longest) <= most
     else:
-        in_years = is_own and longest <= (50 if is_list else 5 if like_months else 10)
-    in_days = longest > 60 and (terms[terms > 12] % 6 != 0).any()
+        most = _LIKELY_YEARS if is_list else _PLAIN_YEARS if like_months else _POSSIBLE_YEARS
+        in_years = is_own and longest <= most
+    in_days = longest > _MOST_MONTHS and (terms[terms > 12] % 6 != 0).any()
     if not (in_years or in_days):
         problem = f"column {name!r} runs to {longest:g} in no stated unit"
         report.need(problem, "time_unit", *CHOICES["time_unit"])
-    elif not (is_own and in_years and (longest <= 5 or not whole)):
+    elif not (is_own and in_years and (longest <= _PLAIN_YEARS or not whole)):
         unit = "years" if in_years else "calendar days"
         report.note(f"Column {name!r} is read as {unit}; see {keyword('time_unit')}.")
     return "days" if in_days and not in_years else "years"
