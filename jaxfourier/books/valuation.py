@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..contracts import European
+from ..core.keywords import keyword
 from ..engines.fourier.auto import Auto
 from ..engines.fourier.method import Method
 from ..engines.legs import Sensitivities
@@ -17,7 +18,6 @@ from ..models.base import Model
 from ..pricing import valuation
 from ..pricing.implied_vol import implied_vol
 from ..quotes.conventions.products import BOOKINGS
-from ..tables.keywords import keyword
 from .book import Book, TradeGroup
 
 Methods: TypeAlias = Callable[[TradeGroup], Method]

@@ -12,12 +12,12 @@ class Variant(NamedTuple):
     kind: type[GridMethod]
     settings: dict[str, Any]
 
-    def on_grid(self, n: int, reach: float) -> Any:
+    def on_grid(self, n: int, reach: float) -> GridMethod:
         """The method with `n` nodes, and `reach` as its limit or width."""
         return self.kind(**{"n": n, **self.settings, self.kind._range: reach})
 
 
-VARIANTS = {label: Variant(listing.load(), {}) for label, listing in GRID_METHODS.items()}
+VARIANTS = {label: Variant(built_in.load(), {}) for label, built_in in GRID_METHODS.items()}
 # The paper starts from the plain form, which shares no work between strikes.
 VARIANTS = {"DPD": Variant(VARIANTS["DPD-OPT"].kind, {"per_strike": True})} | VARIANTS
 

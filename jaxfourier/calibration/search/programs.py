@@ -2,36 +2,36 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
-from ..core.devices import on_accelerator
-from ..engines.fourier.chain import LANE_WIDTH
-from ..engines.fourier.inversion import fused
-from ..engines.fourier.inversion import solve as price_smiles
-from ..engines.fourier.method import Inversion
-from ..engines.fourier.smile import Blocks
-from ..runtime.grouping import run_starts, split_runs
-from ..runtime.layout import Layout, ravel
-from ..runtime.packet import PER_ENTRY, Capacity, Packet
-from ..runtime.packing import fill
-from ..runtime.program import LARGE, Program
-from .objective import (
+from ...core.devices import on_accelerator
+from ...engines.fourier.chain import LANE_WIDTH
+from ...engines.fourier.inversion import fused
+from ...engines.fourier.inversion import solve as price_smiles
+from ...engines.fourier.method import Inversion
+from ...engines.fourier.smile import Blocks
+from ...runtime.grouping import run_starts, split_runs
+from ...runtime.layout import Layout, ravel
+from ...runtime.packet import PER_ENTRY, Capacity, Packet
+from ...runtime.packing import fill
+from ...runtime.program import LARGE, Program
+from ..problem.objective import (
     Details,
     Expiries,
-    Kind,
+    ModelFamily,
     Problem,
-    Rows,
+    QuoteRows,
     scheme_numbers,
     smiles_of,
     solve,
     task_for,
 )
-from .pieces import structure
-from .solver import Outcome
+from ..problem.pieces import structure
+from ..solver import Outcome
 
 _ROWS, _EXPIRIES = 2**14, 2**9
 _BLOCKS = Blocks(width=32, most=32)
@@ -40,7 +40,7 @@ _BLOCKS = Blocks(width=32, most=32)
 class _Sizes(NamedTuple):
     """What is compiled."""
 
-    kind: Kind
+    family: ModelFamily
     settings: Layout  # Of a problem without its rows.
     rows: int
     expiries: int
@@ -50,7 +50,7 @@ class _Sizes(NamedTuple):
     @property
     def capacity(self) -> Capacity:
         """A column is read a whole block past its last row."""
-        fields = len(Rows._fields)
+        fields = len(QuoteRows._fields)
         numbers = fields * self.rows + LANE_WIDTH
         return Capacity(fields, self.expiries, self.rows, self.rows, numbers, 0, self.settings.size)
 
@@ -67,18 +67,20 @@ def _pack(sizes: _Sizes, problem: Problem, starts: np.ndarray) -> np.ndarray:
 
 def _unpack(sizes: _Sizes, numbers: Array) -> tuple[Problem, Expiries]:
     packet = Packet(sizes.capacity, numbers)
-    rows = Rows(*(packet.stored(at, sizes.rows + LANE_WIDTH) for at in range(len(Rows._fields))))
+    rows = QuoteRows(
+        *(packet.stored(at, sizes.rows + LANE_WIDTH) for at in range(len(QuoteRows._fields)))
+    )
     runs = (x.astype(int) for x in (packet.start, packet.size, packet.runs, packet.entries))
     return sizes.settings.build(packet.shared)._replace(rows=rows), Expiries(*runs, sizes.blocks)
 
 
 def _solve_one(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
-    point, *figures, (values, table) = solve(sizes.kind, *_unpack(sizes, numbers))
+    point, *figures, (values, table) = solve(sizes.family, *_unpack(sizes, numbers))
     return ravel([point, values, *figures]), table
 
 
 @Program
-def _solve(sizes: _Sizes, numbers: Array) -> Any:
+def _solve(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
     one = functools.partial(_solve_one, sizes)
     return jax.vmap(one)(numbers.reshape(sizes.together, -1)) if sizes.together else one(numbers)
 
@@ -92,7 +94,7 @@ def _outcome(layout: Layout, problem: Problem, figures: np.ndarray, table: np.nd
     return Outcome(point, cost, converged != 0, int(steps), details)
 
 
-def _room(needed: int, usual: int) -> int:
+def _capacity(needed: int, usual: int) -> int:
     return max(usual, 1 << (needed - 1).bit_length())
 
 
@@ -103,49 +105,49 @@ def arrangement(maturity: np.ndarray) -> tuple[Blocks, np.ndarray]:
 
 
 def solve_all(
-    kind: Kind, problems: Sequence[Problem], is_large: bool = False, is_new_call: bool = True
+    family: ModelFamily,
+    problems: Sequence[Problem],
+    is_large: bool = False,
+    is_new_call: bool = True,
 ) -> list[Outcome]:
     """Solve side by side on an accelerator, and else apart. The flags are `Executable.map`'s."""
     blocks, starts = zip(*(arrangement(problem.rows.maturity) for problem in problems), strict=True)
     # A power of 8, so that few batch sizes are compiled.
     together = 8 ** -(-(len(problems) - 1).bit_length() // 3) if on_accelerator() else 0
     rows, expiries = int(max(each[-1] for each in starts)), max(map(len, starts))
-    settings, room = (
-        Layout.of(_settings(problems[0])),
-        (_room(rows, _ROWS), _room(expiries, _EXPIRIES)),
-    )
-    sizes = _Sizes(kind, settings, *room, blocks[0], together)
+    rows, expiries = _capacity(rows, _ROWS), _capacity(expiries, _EXPIRIES)
+    sizes = _Sizes(family, Layout.of(_settings(problems[0])), rows, expiries, blocks[0], together)
     executable = _solve.bind(sizes, sizes.capacity.size * max(together, 1))
     if together:
         batch = [_pack(sizes, *each).copy() for each in zip(problems, starts, strict=True)]
         found = executable(lambda: np.concatenate(batch + batch[-1:] * (together - len(batch))))
-        return list(map(functools.partial(_outcome, kind.layout), problems, *found))
+        return list(map(functools.partial(_outcome, family.layout), problems, *found))
 
-    def solve_one(run: Callable[[np.ndarray], Any], at: int) -> Outcome:
-        return _outcome(kind.layout, problems[at], *run(_pack(sizes, problems[at], starts[at])))
+    def solve_one(run: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], at: int) -> Outcome:
+        return _outcome(family.layout, problems[at], *run(_pack(sizes, problems[at], starts[at])))
 
     return executable.map(solve_one, range(len(problems)), is_large or rows >= LARGE, is_new_call)
 
 
 @Program
 def _expand(sizes: _Sizes, numbers: Array) -> Array:
-    (problem, expiries), task = _unpack(sizes, numbers), task_for(sizes.kind.layout, order=2)
+    (problem, expiries), task = _unpack(sizes, numbers), task_for(sizes.family.layout, order=2)
     values, settings = problem.box.values(problem.start), scheme_numbers(problem.options)
     smiles = smiles_of(problem.rows, expiries, values, settings)
     return fused(task, lambda: price_smiles(task, sizes.blocks, smiles))()
 
 
-def expand(kind: Kind, problem: Problem) -> Inversion:
+def expand(family: ModelFamily, problem: Problem) -> Inversion:
     """The prices at the problem's start, with their first and second derivatives."""
     (blocks, starts), count = arrangement(problem.rows.maturity), len(problem.rows.vol)
-    columns = len(task_for(kind.layout, order=2).columns)
-    # Many columns get less room, so that the result stays small.
-    rows = _room(count, _ROWS if columns <= 128 else LANE_WIDTH)
+    columns = len(task_for(family.layout, order=2).columns)
+    # Many columns get fewer spare rows, so that the result stays small.
+    rows = _capacity(count, _ROWS if columns <= 128 else LANE_WIDTH)
     sizes = _Sizes(
-        Kind(kind.layout),
+        ModelFamily(family.layout),
         Layout.of(_settings(problem)),
         rows,
-        _room(len(starts), _EXPIRIES),
+        _capacity(len(starts), _EXPIRIES),
         blocks,
     )
     pack = functools.partial(_pack, sizes, problem, starts)
