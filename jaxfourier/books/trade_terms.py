@@ -83,6 +83,12 @@ def read_trade_terms(
     )
 
 
+def contract_named(phrases: Mapping[str, str]) -> type[Contract]:
+    """By words alone."""
+    choices = _choices(phrases)
+    return _contract(choices.get("contract"), {name: x.source for name, x in choices.items()})
+
+
 @contextlib.contextmanager
 def _blaming(term: str) -> Iterator[None]:
     try:

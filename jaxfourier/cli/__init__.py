@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import calibrate, compare, price, quotes, risk
+from . import calibrate, compare, price, quotes, risk, warm
 from .names import METHODS_HELP, MODELS_HELP, CommandWithLists
 from .terminal import die_by, exit_on_interrupt, say
 
@@ -22,6 +22,7 @@ app.command()(quotes.quotes)
 app.command(cls=CommandWithLists, epilog=MODELS_HELP)(calibrate.calibrate)
 app.command(cls=CommandWithLists, epilog=MODELS_HELP)(risk.risk)
 app.command(cls=CommandWithLists, epilog=MODELS_HELP)(compare.compare)
+app.command(cls=CommandWithLists, epilog=MODELS_HELP)(warm.warm)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,5 +1,8 @@
 """A contract's terms, and a market's fields, from the texts of flags."""
 
+import contextlib
+from collections.abc import Iterator
+
 from ..books.parsers import TermParser
 from ..books.trade_terms import TradeTerms, read_trade_terms
 from ..contracts.booking import TermError
@@ -41,8 +44,15 @@ def trade_terms(flags: dict[str, str], maturity: float, parser: FlagParser) -> T
     """A flag that is named for a book's column gives that term, and any other holds words."""
     phrases = {name: text for name, text in flags.items() if name not in TERM_COLUMNS}
     texts = {name: text.strip() for name, text in flags.items() if name in TERM_COLUMNS}
-    try:
+    with blaming_flags(flags):
         return read_trade_terms(phrases, texts, maturity, parser)
+
+
+@contextlib.contextmanager
+def blaming_flags(flags: dict[str, str]) -> Iterator[None]:
+    """Turns a `TermError` into one that names the flag and its text."""
+    try:
+        yield
     except TermError as error:
         raise ValueError(f"--{error.source} {flags[error.source]!r:.60} {error}") from None
 

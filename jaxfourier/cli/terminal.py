@@ -11,6 +11,8 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import NoReturn
 
+from ..runtime.progress import hidden
+
 uninterrupted = threading.RLock()
 """Ctrl-C waits for whoever holds this, so that it leaves no partial file."""
 
@@ -57,7 +59,7 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     task = bar.add_task(label, total=None)
     _clean_ups.append(bar.stop)
     try:
-        with bar:
+        with bar, hidden():
             yield lambda done, total: bar.update(task, completed=done, total=total)
     finally:
         _clean_ups.pop()

@@ -129,6 +129,7 @@ class Asian(DatedOption):
         ),
         arguments=_from_book,
         passed_dates="fixed",
+        example={"dates": "4"},
     )
 
     def __init__(

@@ -133,6 +133,7 @@ class Barrier(DatedOption):
         ),
         arguments=_from_book,
         given_spot=_on_its_side,
+        example={"barrier": "0.8", "dates": "4"},
     )
 
     def __init__(

@@ -77,6 +77,7 @@ class Booking(NamedTuple):
         scaled_by: The column, if any, whose number multiplies the price.
         price_is: What its price is, if not an amount of money.
         is_exact: Whether its price takes no tolerance.
+        example: The texts of any columns that it needs, for a spot and a maturity of 1.
         vol_accuracy: To which its implied vol is given, or None if it has none.
     """
 
@@ -94,4 +95,5 @@ class Booking(NamedTuple):
     scaled_by: str = ""
     price_is: str = ""
     is_exact: bool = False
+    example: Mapping[str, str] = {}
     vol_accuracy: float | None = None

@@ -72,6 +72,7 @@ class Bermudan(_EarlyExercise):
         abbreviations={"b": "bermudan"},
         columns=(DATES,),
         arguments=_bermudan_from_book,
+        example={"dates": "4"},
     )
 
     def __init__(

@@ -1,9 +1,9 @@
 """Calls and puts whose strike is set later."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import ClassVar, Self
 
+import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
@@ -60,7 +60,7 @@ class _StruckLater(ReturnTerms):
 
     def aged(self, time: Array) -> Self:
         start = jnp.where(self.start > 0, self.start - time, 0)
-        return dataclasses.replace(super().aged(time), start=start)
+        return eqx.tree_at(lambda terms: terms.start, super().aged(time), start)
 
     def is_settled(self, today: Today) -> Array:
         return self.start == self.maturity
@@ -99,6 +99,7 @@ class ForwardStart(DatedOption):
         ),
         arguments=_from_book,
         strike="share",
+        example={"start": "0.5"},
         vol_accuracy=1e-8,
     )
 

@@ -12,13 +12,15 @@ import numpy as np
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+_DOUBLE, _SINGLE = np.dtype(np.float64), np.dtype(np.float32)
+
 # It moved between the oldest JAX that is supported and the newest.
 enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
 
-def working_dtype() -> type[np.floating]:
+def working_dtype() -> np.dtype:
     """float64 with x64 on, and float32 otherwise."""
-    return np.float64 if jax.config.jax_enable_x64 else np.float32
+    return _DOUBLE if jax.config.jax_enable_x64 else _SINGLE
 
 
 @contextlib.contextmanager

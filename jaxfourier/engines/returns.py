@@ -75,7 +75,7 @@ class WeightedReturns(Model):
     def rebound(self, u: Array, t: Array) -> Array | None:
         """The total of the Levy factors' over the periods. A state factor has none."""
 
-        def of_period(number: Array) -> list[Numbers | None]:
+        def of_period(number: Array) -> list[Numbers]:
             start, end, frequency = self._period(number, u)
             return [x.rebound(frequency, end - start) for x in dynamics_of(self.model).levy]
 

@@ -4,7 +4,6 @@ import functools
 import operator
 
 import jax
-import numpy as np
 
 from ..contracts import Contract
 from ..core.arrays import constant, namespace
@@ -55,15 +54,15 @@ def _value(run: Run, market: Market, contract: Contract, method: Method | None) 
 
 
 def _total(
-    legs: tuple[Leg, ...], parts: list[Valuation], scale: Numbers, method: Auto
+    legs: tuple[Leg, ...], parts: list[Valuation], scale: Numbers, method: Method
 ) -> Valuation:
     """The tolerance is that of the whole, whatever each leg was asked for."""
     price = sum(leg.weight * part.price for leg, part in zip(legs, parts, strict=True))
     error = sum(abs(leg.weight) * part.error for leg, part in zip(legs, parts, strict=True))
-    with np.errstate(all="ignore"):
-        accurate = (error <= method.tol * scale) & namespace(price).isfinite(price)
-        if method.rtol is not None:
-            accurate &= error <= method.rtol * price
+    accurate = namespace(price).isfinite(price)
+    if isinstance(method, Auto):
+        accurate &= error <= method.tol * scale
+        accurate &= True if method.rtol is None else error <= method.rtol * price
     return Valuation(price, error, accurate)
 
 

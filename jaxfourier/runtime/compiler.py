@@ -4,7 +4,6 @@ import contextlib
 import pickle
 import threading
 import time
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +13,9 @@ from jax.stages import Compiled, Traced
 
 from ..core.devices import CORES
 from ..core.settings import is_debugging, usual_settings
+from ..core.validation import Numbers
 from . import store
 from .threads import compile_aside
-
-Output = TypeVar("Output")
 
 # XLA holds back the widest vectors by default. They halve the time of our polynomials.
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
@@ -51,13 +49,14 @@ def load(key: str, device: jax.Device) -> Compiled | None:
         if b"lapack_" in content:
             # JAX binds LAPACK only when it first lowers a call to it.
             jax.jit(jnp.linalg.inv).lower(jax.ShapeDtypeStruct((4, 4), "float32"))
+        code, inputs, outputs = pickle.loads(content)
         return serialize_executable.deserialize_and_load(
-            *pickle.loads(content), backend=device.client, execution_devices=[device]
+            code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
     return None
 
 
-def run(compiled: Compiled, numbers: np.ndarray) -> Output:  # type: ignore[type-var]
+def run(compiled: Compiled, numbers: np.ndarray) -> Numbers:
     """The results as NumPy arrays, once they are ready."""
     if is_debugging():
         with usual_settings():

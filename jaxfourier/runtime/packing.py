@@ -23,7 +23,13 @@ Models: TypeAlias = list[Numbers] | np.ndarray
 _MOST_GRID_ROWS = 64  # A grid with more is searched for repeated keys.
 _ALIGNMENT = 64  # Bytes. JAX on a CPU adopts such memory without a copy.
 
-_per_thread = threading.local()
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.vector = functools.cache(lambda size, dtype: aligned_zeros((size,)))
+
+
+_per_thread = _PerThread()
 
 
 class Rows(NamedTuple):
@@ -38,7 +44,8 @@ class Packer:
     """Runs one program on rows whose shapes are those of the first that it is shown."""
 
     def __init__(self, program: Program, static: Hashable, capacity: Capacity, like: Rows) -> None:
-        self._executable, self._capacity = program.bind(static, capacity.size), capacity
+        self._capacity, self._size = capacity, capacity.size
+        self._executable = program.bind(static, self._size)
         self._shape = np.broadcast_shapes(*map(np.shape, [*like.fields, *like.keys]))
         self._count = math.prod(self._shape)
         self._runs = np.size(like.keys[0]) if like.keys else 1
@@ -49,7 +56,9 @@ class Packer:
         capacity, is_one = self._capacity, type(models) is list
         if is_one and self._header is not None:
             fields = [x(rows.keys[0]) if callable(x) else x for x in rows.fields]
-            pack = functools.partial(fill, capacity, [self._header, *rows.shared, *models, *fields])
+            pack = functools.partial(
+                fill, self._size, [self._header, *rows.shared, *models, *fields]
+            )
             found = self._executable(pack, _is_large(self._count, self._runs))
             return found[: capacity.results, : self._count].reshape(capacity.results, *self._shape)
         table = np.concatenate([(), *models], axis=None)[None] if is_one else np.asarray(models)
@@ -82,7 +91,7 @@ class Packer:
         def solve(run: Callable[[np.ndarray], np.ndarray], job: tuple[int, _Sorted]) -> np.ndarray:
             some, (starts, fields, kinds) = models[job[0] :][:together], job[1]
             header = capacity.header(len(some), kinds, list(map(len, fields)), starts)
-            found = run(fill(capacity, [header, *rows.shared, some, *fields]))
+            found = run(fill(self._size, [header, *rows.shared, some, *fields]))
             return found[: capacity.results, : len(some) * starts[-1]]
 
         jobs = [(first, part) for first in range(0, len(models), together) for part in parts]
@@ -148,11 +157,9 @@ def _sort(rows: Rows, shape: tuple[int, ...]) -> tuple[np.ndarray | None, _Sorte
     return order, _Sorted(starts, *zip(*map(arranged, rows.fields), strict=True))
 
 
-def fill(capacity: Capacity, parts: Sequence[Numbers]) -> np.ndarray:
+def fill(size: int, parts: Sequence[Numbers]) -> np.ndarray:
     """This thread's input vector, with the parts at its start. The next call overwrites it."""
-    vectors: dict[Hashable, np.ndarray] = vars(_per_thread)
-    if (vector := vectors.get(key := (capacity, working_dtype()))) is None:
-        vector = vectors[key] = aligned_zeros((capacity.size,))
+    vector = _per_thread.vector(size, working_dtype())
     at = 0
     for part in parts:
         if type(part) is np.ndarray:

@@ -60,7 +60,7 @@ class Program(Generic[Static, Output]):
     def __init__(
         self, function: Callable[[Static, Array], Output], is_steady: bool = False
     ) -> None:
-        def version(static: Static, size: int, dtype: type, _: object) -> Executable[Output]:
+        def version(static: Static, size: int, dtype: np.dtype, _: object) -> Executable[Output]:
             like = jax.ShapeDtypeStruct((size,), dtype)
             return Executable(functools.partial(Build, function, static, like), is_steady)
 
@@ -167,6 +167,6 @@ class Executable(Generic[Output]):
 
     def _run_compiled(self, numbers: np.ndarray) -> Output:
         began = time.perf_counter()
-        results = compiler.run(self._build.compiled(), numbers)
+        results: Output = compiler.run(self._build.compiled(), numbers)
         self._was_brief = self._is_steady and time.perf_counter() < began + _BRIEF
         return results

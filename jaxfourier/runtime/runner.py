@@ -12,25 +12,27 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from ..core.validation import Numbers
 from .dispatch import signature, traced
 from .layout import Layout
 from .mappings import holds_programs
 from .packing import Models
 
 Inputs = TypeVar("Inputs")
+Given = TypeVar("Given", contravariant=True)
 Result = TypeVar("Result", covariant=True)
 Answer = TypeVar("Answer")
 
 _MOST_ROUTES = 512
 
 
-class Engine(Protocol[Inputs, Result]):
+class Engine(Protocol[Given, Result]):
     """A computation on a model and some inputs, in the two forms that the runner needs."""
 
-    def trace(self, model: object, inputs: Inputs, /) -> Result:
+    def trace(self, model: Numbers, inputs: Given, /) -> Result:
         """In JAX. Every number is a float in an array."""
 
-    def prepare(self, model: Layout, inputs: Inputs, /) -> Callable[[Models, Inputs], Result]:
+    def prepare(self, model: Layout, inputs: Given, /) -> Callable[[Models, Given], Result]:
         """The function for direct calls, with any inputs of these classes and shapes."""
 
 

@@ -159,7 +159,7 @@ class Trials:
             calls = method._calls_with_default(self._model_at(t), t, carry)
             # By put-call parity, the puts where the strike is below the forward.
             answer = _differences(
-                self.problem.contract._payoff,
+                self.problem.contract._at_maturity()._payoff,
                 lambda at: calls(at) + np.where(k < 0, np.expm1(at), 0),
                 k,
             )

@@ -353,9 +353,15 @@ def test_the_solve_lowers_for_cuda_with_one_pricer_and_no_host_callback(monkeypa
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     traces, linearise = [], objective._linearise
     monkeypatch.setattr(objective, "_linearise", lambda *a: traces.append(1) or linearise(*a))
-    layout = Layout.of(jf.Sum(HESTON, jf.VarianceGamma(0.1, 0.2, -0.1)))
-    sizes = programs._Sizes(objective.ModelFamily(layout), 512, 8, Blocks(512, 1), together=8)
-    numbers = np.tile(programs._parcel(sizes).pack(), 8)
+    model = jf.Sum(HESTON, jf.VarianceGamma(0.1, 0.2, -0.1))
+    bound = []
+    monkeypatch.setattr(programs._solve, "bind", lambda *x: bound.extend(x) or 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        jf.calibrate(
+            model, jf.Quotes(np.arange(90.0, 110), 1.0, implied_vol=0.2, spot=100.0), starts=2
+        )
+    sizes, numbers = bound[0], np.zeros(bound[1])
+    assert sizes.together == 8
     solve = jax.jit(lambda numbers: programs._solve.function(sizes, numbers))
     text = solve.trace(numbers).lower(lowering_platforms=("cuda",))
     targets = set(re.findall(r"custom_call @(\w+)", text.as_text()))

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ...core.devices import on_accelerator
+from ...core.validation import Numbers
 from ...engines.fourier.chain import LANE_WIDTH
 from ...engines.fourier.inversion import fused
 from ...engines.fourier.inversion import solve as price_smiles
@@ -62,7 +63,7 @@ def _settings(problem: Problem) -> Problem:
 def _pack(sizes: _Sizes, problem: Problem, starts: np.ndarray) -> np.ndarray:
     capacity, columns = sizes.capacity, problem.rows
     header = capacity.header(1, [PER_ENTRY] * len(columns), list(map(len, columns)), starts)
-    return fill(capacity, [header, *jax.tree.leaves(_settings(problem)), *columns])
+    return fill(capacity.size, [header, *jax.tree.leaves(_settings(problem)), *columns])
 
 
 def _unpack(sizes: _Sizes, numbers: Array) -> tuple[Problem, Expiries]:
@@ -70,8 +71,10 @@ def _unpack(sizes: _Sizes, numbers: Array) -> tuple[Problem, Expiries]:
     rows = QuoteRows(
         *(packet.stored(at, sizes.rows + LANE_WIDTH) for at in range(len(QuoteRows._fields)))
     )
-    runs = (x.astype(int) for x in (packet.start, packet.size, packet.runs, packet.entries))
-    return sizes.settings.build(packet.shared)._replace(rows=rows), Expiries(*runs, sizes.blocks)
+    runs = packet.start, packet.size, packet.runs, packet.entries
+    start, size, used, entries = (x.astype(int) for x in runs)
+    expiries = Expiries(start, size, used, entries, sizes.blocks)
+    return sizes.settings.build(packet.shared)._replace(rows=rows), expiries
 
 
 def _solve_one(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
@@ -123,7 +126,7 @@ def solve_all(
         found = executable(lambda: np.concatenate(batch + batch[-1:] * (together - len(batch))))
         return list(map(functools.partial(_outcome, family.layout), problems, *found))
 
-    def solve_one(run: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], at: int) -> Outcome:
+    def solve_one(run: Callable[[np.ndarray], Numbers], at: int) -> Outcome:
         return _outcome(family.layout, problems[at], *run(_pack(sizes, problems[at], starts[at])))
 
     return executable.map(solve_one, range(len(problems)), is_large or rows >= LARGE, is_new_call)

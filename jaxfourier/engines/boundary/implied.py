@@ -190,7 +190,11 @@ def _implied_jvp(
     steps = dict(enumerate(jax.tree.leaves(tangents[0])))
     steps = {at: step for at, step in steps.items() if type(step) is not SymbolicZero}
     again = functools.partial(_reprice, pricer)
-    reprice = solving.with_derivatives(lambda trades, notes: (again(trades, notes), notes), again)
+
+    def first(trades: Trades, findings: Findings) -> tuple[Array, Findings]:
+        return again(trades, findings), findings
+
+    reprice = solving.with_derivatives(first, again)
 
     def price(volatility: Array, moving: dict[int, Array]) -> Array:
         trades = jax.tree.unflatten(structure, [moving.get(*x) for x in enumerate(leaves)])

@@ -61,7 +61,9 @@ class Boundary(Solver[tuple[()]]):
 
 
 def _prices(trades: Trades, used: Array, resolution: Resolution, delta: Array | bool) -> Array:
-    put = UnitPut.of(option_of(trades.take(slice(1))), dynamics_of(trades.model).volatility)
+    put = UnitPut.of(
+        option_of(trades.take(slice(1))), jnp.asarray(dynamics_of(trades.model).volatility)
+    )
     depth = equation.solve(put, resolution)
 
     def read(index: Array) -> Array:

@@ -23,6 +23,7 @@ from .solver import Solver, Wanted
 from .trades import Trades
 
 Result = TypeVar("Result")
+Notes = TypeVar("Notes")
 
 SKIPPED, SETTLED = -2, -1
 """In place of a solver's number: a row that is invalid or not wanted, or that needs no model."""
@@ -110,7 +111,7 @@ def _in_groups(
 
     def for_group(rows: tuple[tuple[object, ...], object], used: Array) -> Result:
         group = trades.with_rows(rows[0])
-        numbers = group.model if group.own_model is None else group.take(0).own_model
+        numbers = group.model if group.own_model is None else [x[0] for x in group.own_model]
         group = group._replace(model=pricer.model.join(numbers))
         return function(group, used, *jax.tree.map(lambda field: field[0], rows[1]))
 
@@ -120,9 +121,9 @@ def _in_groups(
 
 
 def with_derivatives(
-    first: Callable[[Trades, Array | Findings], tuple[Array, Findings]],
+    first: Callable[[Trades, Notes], tuple[Array, Findings]],
     again: Callable[[Trades, Findings], Array],
-) -> Callable[[Trades, Array | Findings], tuple[Array, Findings]]:
+) -> Callable[[Trades, Notes], tuple[Array, Findings]]:
     """`first`, whose derivatives of any order, in either mode, are those of `again`."""
     function = differentiable(
         lambda shared, rows, notes: first(shared.with_rows(rows), notes),

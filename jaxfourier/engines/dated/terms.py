@@ -1,9 +1,9 @@
 """The base of a dated contract's own terms, and the payoffs that they are written with."""
 
 import abc
-import dataclasses
 from typing import ClassVar, NamedTuple, Protocol, Self
 
+import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
@@ -74,4 +74,4 @@ class Terms(PlainRecord):
 
     def aged(self, time: Array) -> Self:
         """After this much time has passed. The dates are not its concern."""
-        return dataclasses.replace(self, maturity=self.maturity - time)
+        return eqx.tree_at(lambda terms: terms.maturity, self, self.maturity - time)

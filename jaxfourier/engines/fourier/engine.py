@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from ...core.devices import on_accelerator
+from ...core.validation import Numbers
 from ...kernels.fusion import one_kernel
 from ...market import Market, forward_rate, is_curve, zero_rate
 from ...models.base import Model, is_valid
@@ -84,7 +85,8 @@ class Fourier:
     def _rows(self, leg: Leg[TerminalTerms], settings: list[float] | None) -> Rows:
         """The spot and the zero rates, the terms, and for Greeks the forward rates."""
         market, keys = leg.market, [leg.terms.maturity]
-        fields, ahead = [market.spot], []
+        fields: list[Numbers] = [market.spot]
+        ahead: list[Numbers] = []
         for rate in (market.rate, market.dividend):
             if is_curve(rate):
                 fields.append(functools.partial(_quietly, zero_rate, rate))

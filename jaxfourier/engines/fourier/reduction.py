@@ -1,6 +1,6 @@
 """Reduces a market and terminal contracts to maturities and log-strikes, with no model."""
 
-from typing import ClassVar, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -36,9 +36,15 @@ class TerminalTerms(Protocol):
     function of k = ln(strike / forward), or a derivative of it in k.
     """
 
-    strike: Numbers
-    maturity: Numbers
-    _domain: ClassVar[Domain]  # Of both.
+    @property
+    def strike(self) -> Numbers: ...
+
+    @property
+    def maturity(self) -> Numbers: ...
+
+    @property
+    def _domain(self) -> Domain:
+        """Of both."""
 
     @property
     def _payoff(self) -> Payoff:
@@ -55,8 +61,13 @@ class VanillaTerms(NamedTuple):
     maturity: Numbers
     is_call: Numbers
 
-    _domain = NON_NEGATIVE  # type: ignore[misc]
-    _payoff = Payoff()  # type: ignore[misc]
+    @property
+    def _domain(self) -> Domain:
+        return NON_NEGATIVE
+
+    @property
+    def _payoff(self) -> Payoff:
+        return Payoff()
 
     def _replicate(self, moneyness: Moneyness) -> Replication:
         held = sides(self.is_call, moneyness)[1]

@@ -54,11 +54,11 @@ def checked(
 
     The checks are further turns of the loop over the directions, so that a pass is compiled once.
     """
-    ways = jnp.append(jnp.arange(directions), jnp.full(len(_CHECKS), BY_SPOT))
+    ways = jnp.asarray([*range(directions), *[BY_SPOT] * len(_CHECKS)], float)
     checks = jnp.append(jnp.zeros(directions), jnp.asarray(_CHECKS, float))
     deviation, least = mesh.extent.deviation, rule.least[bool(dynamics_of(trades.model).factors)]
 
-    def one_pass(known: _Known, turn: tuple[Array, Array]) -> tuple[_Known, tuple[Array, Array]]:
+    def one_pass(known: _Known, turn: Array) -> tuple[_Known, Array]:
         way, check = turn
         is_checked = (check != 0) & known.is_unsure & known.can_check
         value, slope = along(way, check, is_checked | (check == 0))
@@ -74,15 +74,14 @@ def checked(
         distance = rule.distance(trades, value, known.delta, known.gamma, deviation)
         is_near = known.is_unsure & ~(distance > rule.safe)
         placed = known._replace(is_unsure=is_near, can_check=distance > least)
-        return choose(way == BY_TIME, placed, known), (value, slope)
+        return choose(way == BY_TIME, placed, known), jnp.stack([value, slope])
 
     is_doubted, zero = is_stepped & (trades.schedule.is_continuous > 0), jnp.zeros_like(trades.spot)
     start = _Known(zero, zero, is_doubted, is_doubted)
-    known, (values, slopes) = lax.scan(one_pass, start, (ways, checks))
+    known, passes = lax.scan(one_pass, start, jnp.stack([ways, checks], axis=1))
+    values, slopes = passes[:directions].swapaxes(0, 1)
     gamma = jnp.maximum(known.gamma, 0) if rule.is_convex else known.gamma
-    return from_passes(values, slopes[:directions])._replace(
-        gamma=withhold(~known.is_unsure, gamma)
-    )
+    return from_passes(values, slopes)._replace(gamma=withhold(~known.is_unsure, gamma))
 
 
 def is_rounding(trades: Trades, mesh: Mesh) -> Array:

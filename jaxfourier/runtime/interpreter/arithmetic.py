@@ -105,11 +105,11 @@ def _integer_pow(_: ArrayType, y: int) -> Kernel:
         if exponent == 1:
             return x
         half = power(x, exponent // 2)
-        return half * half * x if exponent % 2 else half * half  # type: ignore[operator]
+        return half * half * x if exponent % 2 else half * half
 
     if y == 0:
         return np.ones_like
-    return (lambda x: power(x, y)) if y > 0 else lambda x: 1 / power(x, -y)  # type: ignore[operator]
+    return (lambda x: power(x, y)) if y > 0 else lambda x: 1 / power(x, -y)
 
 
 @rule("log1p")
@@ -124,7 +124,8 @@ def _round(_: ArrayType, rounding_method: str) -> Kernel:
         whole = np.trunc(x)
         return np.where(abs(x - whole) >= 0.5, whole + np.sign(x), whole)
 
-    return {"TO_NEAREST_EVEN": np.rint, "AWAY_FROM_ZERO": away_from_zero}[rounding_method]
+    ways: dict[str, Kernel] = {"TO_NEAREST_EVEN": np.rint, "AWAY_FROM_ZERO": away_from_zero}
+    return ways[rounding_method]
 
 
 @rule("shift_right_arithmetic")

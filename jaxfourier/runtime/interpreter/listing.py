@@ -15,7 +15,8 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 
 from ...kernels.linear import LINEAR_MAP
 
-Value: TypeAlias = np.ndarray | np.generic
+Value: TypeAlias = np.ndarray
+"""An array, or one of NumPy's scalars, which has all that the rules ask of one."""
 
 # Primitives that hand their operands on as they are.
 _IDENTITIES = frozenset(

@@ -3,7 +3,7 @@
 import contextvars
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -74,7 +74,8 @@ def _assemble(listing: Listing) -> _Code:
         kernel = kernel_for(operation, {k: _runnable(x) for k, x in operation.parameters.items()})
         is_single = len(operation.results) == 1 and operation.primitive not in _SEQUENCES
         if is_single and all(number in constants for number in operation.operands):
-            constants[operation.results[0]] = kernel(*map(constants.get, operation.operands))
+            found = kernel(*map(constants.get, operation.operands))
+            constants[operation.results[0]] = cast(Value, found)
         else:
             pending.append((kernel, operation, is_single))
 
@@ -148,7 +149,7 @@ def _scan(
         outputs, on_each_turn = [], _on_each_turn.get()
         for turn in reversed(range(length)) if reverse else range(length):
             on_each_turn()
-            found = jaxpr(*constants, *state, *[x[turn] for x in inputs])  # type: ignore[index]
+            found = jaxpr(*constants, *state, *[x[turn] for x in inputs])
             state = found[:num_carry]
             outputs.append(found[num_carry:])
         return [*state, *map(np.array, zip(*outputs[:: -1 if reverse else 1], strict=True))]
