@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxfourier as jf
+from jaxfourier.core.settings import enable_x64
 
 from ..cases import MARKET, black_scholes
 from ..models.textbook import NeuralVariance
@@ -123,3 +124,10 @@ def test_side_by_side_with_smiles_of_any_length(monkeypatch):
         return jf.price(model, jf.Market(100.0), jf.Call(strikes, t[:, None])).sum()
 
     assert_same(jax.jit(jax.grad(total))(model), jax.grad(exact)(model))
+
+
+def test_the_adjoint_traces_in_float32():
+    with enable_x64(False):
+        model = pieces(12)
+        gradient = jax.eval_shape(jax.grad(lambda model: loss(model, 100.0, jf.Auto(1e-5))), model)
+    assert (gradient.variances.shape, gradient.variances.dtype) == ((12,), np.float32)

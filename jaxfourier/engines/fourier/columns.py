@@ -44,7 +44,7 @@ def shifted(layout: Layout, numbers: Array, shifts: dict[int, Array]) -> list[Ar
 def _scattered(count: int) -> Array:
     """Weights with no pattern, of sizes from 1/2 to 1. Integer overflow is the cheapest hash."""
     places = jnp.arange(1, count + 1, dtype=jnp.int32)
-    shares = (places * places * -1640531527).astype(float) / 2**32
+    shares = (places * places * -1640531527).astype(float) / 2.0**32
     return shares + jnp.where(shares < 0, -0.5, 0.5)
 
 
