@@ -34,7 +34,7 @@ from .solver import Outcome, Quadratic, Region, Stop, minimise
 from .space import Box
 
 LOSSES = ("squared", "huber", "cauchy")
-_MOST_PAGES = 64.0
+_MOST_SEGMENTS = 64.0
 
 
 class Kind(NamedTuple):
@@ -124,9 +124,9 @@ def task_for(layout: Layout, order: int = 1) -> Task:
     return Task(layout, scheme, Payoff(), tuple(itertools.chain(*orders)), on_accelerator())
 
 
-def scheme_numbers(options: Options, most_pages: Any = Tolerances.most_pages) -> Array:
+def scheme_numbers(options: Options, most_segments: Any = Tolerances.most_segments) -> Array:
     """The pricer's settings."""
-    return ravel(jax.tree.leaves(Tolerances(options.tol, options.rtol, most_pages)))
+    return ravel(jax.tree.leaves(Tolerances(options.tol, options.rtol, most_segments)))
 
 
 def smiles_of(rows: Rows, expiries: Expiries, values: Array, settings: Array) -> Smiles:
@@ -196,7 +196,7 @@ def _linearise(
     # costs a thousand ordinary ones. On a small budget those fail at once, and are avoided.
     is_first = (point == problem.start + problem.first_step).all()
     settings = scheme_numbers(
-        problem.options, jnp.where(is_first, Tolerances.most_pages, _MOST_PAGES)
+        problem.options, jnp.where(is_first, Tolerances.most_segments, _MOST_SEGMENTS)
     )
     smiles = smiles_of(rows, expiries, values, settings)
     if task.side_by_side:

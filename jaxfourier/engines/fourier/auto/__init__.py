@@ -92,7 +92,7 @@ class Tolerances:
 
     tol: Any
     rtol: Any
-    most_pages: Any = 8192.0  # In one band. It bounds the time that a hopeless maturity takes.
+    most_segments: Any = 8192.0  # In one band. It bounds the time that a hopeless maturity takes.
     _estimates_error: ClassVar[bool] = True
     _in_one_kernel: ClassVar[bool] = True
 

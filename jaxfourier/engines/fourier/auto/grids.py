@@ -35,7 +35,9 @@ def is_sampled(work: Work) -> Array:
 def _is_usable(smile: Smile, work: Work) -> Array:
     """Whether the grid passed, or no finer step can be afforded."""
     grid, band = work.grid, work.grid.band
-    is_finest = (2 * band.pages > smile.scheme.most_pages) | (band.period > 3 * grid.first.period)
+    is_finest = (2 * band.pages > smile.scheme.most_segments) | (
+        band.period > 3 * grid.first.period
+    )
     return grid.passed | jnp.where(band.floor == 0, grid.attempts >= _MOST_WIDENINGS, is_finest)
 
 
@@ -128,4 +130,4 @@ def _band_above(integrand: Integrand, first: Band) -> tuple[Band, Array]:
     page_period = 2 * math.pi * PAGE / limit
     pages = jnp.ceil(jnp.where(is_local, band.pages / 4, first.period / page_period))
     above = Band(band.limit, pages * page_period, jnp.where(is_local, peak, first.centre), pages)
-    return above, (pages <= integrand.smile.scheme.most_pages) & (limit < 100 / precision().eps)
+    return above, (pages <= integrand.smile.scheme.most_segments) & (limit < 100 / precision().eps)
