@@ -128,6 +128,6 @@ def test_side_by_side_with_smiles_of_any_length(monkeypatch):
 
 def test_the_adjoint_traces_in_float32():
     with enable_x64(False):
-        model = pieces(12)
-        gradient = jax.eval_shape(jax.grad(lambda model: loss(model, 100.0, jf.Auto(1e-5))), model)
-    assert (gradient.variances.shape, gradient.variances.dtype) == ((12,), np.float32)
+        gradient = jax.jit(jax.grad(lambda model: loss(model, 100.0, jf.Auto(1e-5))))
+        found = gradient.lower(pieces(12)).out_info  # `eval_shape` would not reach the adjoint.
+    assert (found.variances.shape, found.variances.dtype) == ((12,), np.float32)
