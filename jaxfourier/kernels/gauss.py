@@ -16,7 +16,7 @@ HIGHEST_POWER = 2.0
 _FINE, _TERMS = 128, 32
 
 
-class Rule(NamedTuple):
+class GaussRule(NamedTuple):
     """On [0, 1]. Spare nodes follow those in use, and have barycentric weights of 0."""
 
     nodes: Array
@@ -49,37 +49,43 @@ def _jacobi(power: Array) -> tuple[Array, Array]:
     return logs[0] + pole, logs[1] - pole
 
 
-def gauss(power: Array, log_weight: Callable[[Array], Array], count: Array, room: int) -> Rule:
+def gauss(
+    power: Array, log_weight: Callable[[Array], Array], count: Array, capacity: int
+) -> GaussRule:
     """`count` nodes for s^power exp(log_weight(s)), with -1 < power <= HIGHEST_POWER."""
     log_points, logs = _jacobi(power)
     points = jnp.exp(log_points)
     logs += log_weight(points)
-    centres, couplings = _recurrence(points, jnp.exp((logs - logs.max()) / 2), count, room)
-    index = jnp.arange(room)
+    centres, couplings = _recurrence(points, jnp.exp((logs - logs.max()) / 2), count, capacity)
+    index = jnp.arange(capacity)
 
     def halve(turn: Array, log_nodes: Array) -> Array:
         # Sturm's count of the nodes below each trial.
         trial = log_nodes + 16 * 0.5**turn
-        nodes, pivot, below = jnp.exp(trial), jnp.ones(room), jnp.zeros(room)
-        for k in range(room):
+        nodes, pivot, below = jnp.exp(trial), jnp.ones(capacity), jnp.zeros(capacity)
+        for k in range(capacity):
             pivot = centres[k] - nodes - couplings[k] ** 2 / pivot
             below += (pivot < 0) & (k < count)
         return jnp.where(below <= index, trial, log_nodes)
 
-    nodes = jnp.exp(lax.fori_loop(0, 56, halve, jnp.full(room, -32.0)))
+    nodes = jnp.exp(lax.fori_loop(0, 56, halve, jnp.full(capacity, -32.0)))
 
     def climb(k: Array, state: Array) -> Array:
         before, now, squares = state
         new = ((nodes - centres[k - 1]) * now - couplings[k - 1] * before) / couplings[k]
         return jnp.stack([now, new, squares + new**2])
 
-    _, last, squares = lax.fori_loop(1, count, climb, jnp.outer(jnp.arange(3) > 0, jnp.ones(room)))
+    _, last, squares = lax.fori_loop(
+        1, count, climb, jnp.outer(jnp.arange(3) > 0, jnp.ones(capacity))
+    )
     is_used = index < count
     spare = jnp.where(is_used, nodes, 1 - 1 / (7.3 + index))
-    return Rule(spare, jnp.where(is_used, 1 / squares, 1), jnp.where(is_used, last / squares, 0))
+    return GaussRule(
+        spare, jnp.where(is_used, 1 / squares, 1), jnp.where(is_used, last / squares, 0)
+    )
 
 
-def _recurrence(points: Array, roots: Array, count: Array, room: int) -> Array:
+def _recurrence(points: Array, roots: Array, count: Array, capacity: int) -> Array:
     """Of the orthonormal polynomials, by Lanczos's method. `roots` are those of the weights."""
     product = functools.partial(jnp.matmul, precision="highest")
 
@@ -95,5 +101,5 @@ def _recurrence(points: Array, roots: Array, count: Array, room: int) -> Array:
             found.at[:, k].set(jnp.stack([parts[k], size])),
         )
 
-    start = roots, jnp.zeros((room, len(points))), jnp.zeros((2, room))
+    start = roots, jnp.zeros((capacity, len(points))), jnp.zeros((2, capacity))
     return lax.fori_loop(0, count, extend, start)[2].at[1, 0].set(0)

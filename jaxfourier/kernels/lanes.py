@@ -32,7 +32,7 @@ def contract(left: Array, right: Array) -> Array:
     return lax.fori_loop(0, len(left) // group, add, zero)
 
 
-def rough_inverse(matrix: Array) -> Array:
+def approximate_inverse(matrix: Array) -> Array:
     """The inverses of complex (n, n, lanes) matrices, in single precision, to iterate with.
 
     It is Gauss-Jordan elimination without pivoting, so the diagonal must be strong, and about 1.

@@ -13,7 +13,7 @@ from jax.interpreters import ad, batching, mlir
 Map = Callable[..., Array]
 
 
-class Rule(NamedTuple):
+class TransposePair(NamedTuple):
     """Two functions of `(vector, *point)`, linear in the vector, each the other's transpose."""
 
     forward: Map
@@ -23,16 +23,16 @@ class Rule(NamedTuple):
 LINEAR_MAP = Primitive("jaxfourier_linear")
 
 
-def linear_map(rule: Rule, shape: tuple[int, ...], vector: Array, *point: Array) -> Array:
-    """`rule.forward(vector, *point)`, of this shape. Reverse mode traces only `backward`."""
-    return LINEAR_MAP.bind(vector, *point, rule=rule, shape=tuple(shape))
+def linear_map(maps: TransposePair, shape: tuple[int, ...], vector: Array, *point: Array) -> Array:
+    """`maps.forward(vector, *point)`, of this shape. Reverse mode traces only `backward`."""
+    return LINEAR_MAP.bind(vector, *point, maps=maps, shape=tuple(shape))
 
 
-def _apply(*arguments: Array, rule: Rule, shape: tuple[int, ...]) -> Array:
-    return rule.forward(*arguments)
+def _apply(*arguments: Array, maps: TransposePair, shape: tuple[int, ...]) -> Array:
+    return maps.forward(*arguments)
 
 
-def _abstract(vector: Any, *point: Any, rule: Rule, shape: tuple[int, ...]) -> Any:
+def _abstract(vector: Any, *point: Any, maps: TransposePair, shape: tuple[int, ...]) -> Any:
     if shape == vector.shape:
         return vector.update(weak_type=False)
     return jax.core.ShapedArray(shape, vector.dtype)
@@ -49,24 +49,28 @@ def jvp_of_moving(function: Map, primals: Any, tangents: Any) -> tuple[Array, Ar
     return jax.jvp(of_moving, [primals[at] for at in moving], [tangents[at] for at in moving])
 
 
-def _jvp(primals: Any, tangents: Any, *, rule: Rule, shape: tuple[int, ...]) -> Any:
-    return jvp_of_moving(rule.forward, primals, tangents)
+def _jvp(primals: Any, tangents: Any, *, maps: TransposePair, shape: tuple[int, ...]) -> Any:
+    return jvp_of_moving(maps.forward, primals, tangents)
 
 
-def _transpose(cotangent: Any, vector: Any, *point: Array, rule: Rule, shape: Any) -> list[Any]:
-    back = Rule(rule.backward, rule.forward)
+def _transpose(
+    cotangent: Any, vector: Any, *point: Array, maps: TransposePair, shape: Any
+) -> list[Any]:
+    back = TransposePair(maps.backward, maps.forward)
     pulled = linear_map(back, vector.aval.shape, ad.instantiate_zeros(cotangent), *point)
     return [pulled, *(None for _ in point)]
 
 
-def _batch(arguments: Any, axes: Any, *, rule: Rule, shape: tuple[int, ...]) -> tuple[Array, int]:
+def _batch(
+    arguments: Any, axes: Any, *, maps: TransposePair, shape: tuple[int, ...]
+) -> tuple[Array, int]:
     size = next(x.shape[axis] for x, axis in zip(arguments, axes, strict=True) if axis is not None)
     vector = arguments[0]
     if axes[0] is None:
         vector = jnp.broadcast_to(vector, (size, *vector.shape))
     else:
         vector = jnp.moveaxis(vector, axes[0], 0)
-    batched = Rule(*(jax.vmap(function, (0, *axes[1:])) for function in rule))
+    batched = TransposePair(*(jax.vmap(function, (0, *axes[1:])) for function in maps))
     return linear_map(batched, (size, *shape), vector, *arguments[1:]), 0
 
 
@@ -82,7 +86,7 @@ def _times(step: Array, slope: Array) -> Array:
     return jnp.where((step == 0) & ~jnp.isfinite(slope), 0, slope) * step
 
 
-_PRODUCT = Rule(_times, _times)
+_PRODUCT = TransposePair(_times, _times)
 
 
 def times_step(slope: Array, step: Array) -> Array:

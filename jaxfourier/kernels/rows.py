@@ -21,18 +21,20 @@ RowFunction = Callable[[Any, Any, Any], Any]
 """Of `shared`, `rows` and `notes`. The last two, and the result, have rows on their last axis."""
 
 
-def tabulate(function: Callable[[Array], Array], count: Array, room: int, tile: int) -> Array:
+def tabulate(function: Callable[[Array], Array], count: Array, capacity: int, tile: int) -> Array:
     """`function(indices)` on the first axis, computed only as far as `count`. The rest is 0."""
-    tile = min(tile, room)
+    tile = min(tile, capacity)
     traced, offsets = jax.jit(function), jnp.arange(tile, dtype=jnp.int32)
     kind = jax.eval_shape(traced, offsets)
 
     def fill(number: Array, table: Array) -> Array:
-        start = jnp.minimum(number * tile, room - tile)
+        start = jnp.minimum(number * tile, capacity - tile)
         return lax.dynamic_update_slice_in_dim(table, traced(start + offsets), start, 0)
 
     tiles = (count.astype(jnp.int32) + tile - 1) // tile
-    return lax.fori_loop(jnp.int32(0), tiles, fill, jnp.zeros((room, *kind.shape[1:]), kind.dtype))
+    return lax.fori_loop(
+        jnp.int32(0), tiles, fill, jnp.zeros((capacity, *kind.shape[1:]), kind.dtype)
+    )
 
 
 def batchable(function: RowFunction) -> RowFunction:

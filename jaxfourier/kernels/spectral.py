@@ -9,9 +9,9 @@ from jax import Array, lax
 from numpy.polynomial import chebyshev
 
 
-def chebyshev_points(count: Any, room: int) -> tuple[Array, Array]:
+def chebyshev_points(count: Any, capacity: int) -> tuple[Array, Array]:
     """Points within (0, 1), and their barycentric weights. Any beyond `count` repeat."""
-    index = np.arange(room)
+    index = np.arange(capacity)
     angle = np.pi * (index + 0.5) / count
     return (1 - jnp.cos(angle)) / 2, (-1.0) ** index * jnp.sin(angle)
 

@@ -11,7 +11,7 @@ import jaxfourier as jf
 from jaxfourier.core.settings import enable_x64
 from jaxfourier.engines.fourier.columns import product_rule
 from jaxfourier.kernels import fractional
-from jaxfourier.kernels.lanes import rough_inverse
+from jaxfourier.kernels.lanes import approximate_inverse
 from jaxfourier.models.rough.fractional_riccati import NODE_COUNTS
 
 from .. import reference
@@ -101,7 +101,7 @@ def test_the_product_rule():
 def test_lanes_are_inverted_each_by_itself():
     noise = np.random.default_rng(0).normal(size=(2, 3, 8, 8))
     matrices = np.eye(8) + 0.1 * (noise[0] + 1j * noise[1])
-    found = jax.jit(rough_inverse)(np.moveaxis(matrices, 0, -1))
+    found = jax.jit(approximate_inverse)(np.moveaxis(matrices, 0, -1))
     np.testing.assert_allclose(np.moveaxis(found, -1, 0), np.linalg.inv(matrices), atol=1e-5)
 
 

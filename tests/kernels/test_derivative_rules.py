@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from jax import lax
 
-from jaxfourier.kernels.linear import Rule, linear_map, times_step, value_or_slope
+from jaxfourier.kernels.linear import TransposePair, linear_map, times_step, value_or_slope
 from jaxfourier.kernels.rows import derivative_order, differentiable
 
 from ..cases import interpreted
 
 RNG = np.random.default_rng(0)
 MATRIX, VECTOR = RNG.normal(size=(3, 2)), RNG.normal(size=2)
-PRODUCT = Rule(lambda v, a: jnp.sin(a) @ v, lambda w, a: w @ jnp.sin(a))
+PRODUCT = TransposePair(lambda v, a: jnp.sin(a) @ v, lambda w, a: w @ jnp.sin(a))
 
 
 def mapped(vector, matrix):

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
-from ...kernels.linear import Rule, jvp_of_moving, linear_map, times_step
+from ...kernels.linear import TransposePair, jvp_of_moving, linear_map, times_step
 from ...runtime.layout import ravel
 from .chain import Chain, arrange
 from .columns import CARRY, LOG_STRIKE, MATURITY, leaf_variables
@@ -107,4 +107,6 @@ def _by_model(task: Task, variables: tuple[int, ...], primals: Any, direction: A
         return gradient if len(variables) == len(gradient) else gradient[np.array(variables)]
 
     backward.defjvp(functools.partial(jvp_of_moving, by_columns), symbolic_zeros=True)
-    return linear_map(Rule(forward, backward), primals[2].log_strike.shape, direction, *point)
+    return linear_map(
+        TransposePair(forward, backward), primals[2].log_strike.shape, direction, *point
+    )

@@ -11,7 +11,7 @@ from jax.custom_batching import custom_vmap, sequential_vmap
 
 from ...kernels.fusion import one_kernel_on_any_jax
 from .columns import MIXTURE
-from .schedule import per_strike, summed
+from .execution import per_strike, summed
 from .smile import Blocks, Smile, Smiles, Span, Task
 from .tracing import explaining_tracer_errors
 
@@ -35,14 +35,17 @@ def solve(task: Task, blocks: Blocks, smiles: Smiles, into: Array | None = None)
     """The rows of an `Inversion`, for every strike that is in a smile. The rest is arbitrary."""
     rows = jnp.zeros((row_count(task), len(smiles.log_strike))) if into is None else into
     with explaining_tracer_errors(task.model):
-        plan = scheme_of(task)._plan(task, blocks)
+        algorithm = scheme_of(task)._algorithm(task, blocks)
 
         def read(smile: Smile, work: Any, block: Array) -> list[Array]:
             """An expired smile gives 0, and an invalid model NaN."""
-            is_live, poison = smile.span.maturity > 0, smile.inspection.poison
-            return [jnp.where(is_live, part, 0) + poison for part in plan.read(smile, work, block)]
+            is_live, nan_if_invalid = smile.span.maturity > 0, smile.inspection.nan_if_invalid
+            return [
+                jnp.where(is_live, part, 0) + nan_if_invalid
+                for part in algorithm.read(smile, work, block)
+            ]
 
-        return per_strike(task, smiles, blocks, plan._replace(read=read), rows)
+        return per_strike(task, smiles, blocks, algorithm._replace(read=read), rows)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
@@ -100,8 +103,8 @@ def pull_back(task: Task, blocks: Blocks, smiles: Smiles, weights: Array) -> Arr
     @sequential_vmap
     def gradient(smiles: Smiles, weights: Array) -> Array:
         def add_up() -> Array:
-            plan = scheme_of(task)._adjoint_plan(task, blocks, weights)
-            return summed(task, smiles, blocks, plan, jnp.zeros(task.model.size))
+            algorithm = scheme_of(task)._adjoint_algorithm(task, blocks, weights)
+            return summed(task, smiles, blocks, algorithm, jnp.zeros(task.model.size))
 
         return fused(task, add_up)()
 

@@ -7,7 +7,7 @@ import equinox as eqx
 from jax import Array
 
 from ...models.base import Model
-from .schedule import Plan
+from .execution import Algorithm
 from .smile import Blocks, Task
 
 
@@ -23,7 +23,7 @@ class Inversion(NamedTuple):
 
     @classmethod
     def from_rows(cls, rows: Any, columns: int) -> "Inversion":
-        """From the rows that a plan gives."""
+        """From the rows that an algorithm gives."""
         return cls(rows[:columns], *rows[columns:])
 
 
@@ -40,10 +40,10 @@ class Scheme(Protocol):
     def _block_width(self, usual: int) -> int:
         """How many strikes to take at a time."""
 
-    def _plan(self, task: Task, blocks: Blocks) -> Plan:
+    def _algorithm(self, task: Task, blocks: Blocks) -> Algorithm:
         """The steps to the rows of an `Inversion`."""
 
-    def _adjoint_plan(self, task: Task, blocks: Blocks, weights: Array) -> Plan:
+    def _adjoint_algorithm(self, task: Task, blocks: Blocks, weights: Array) -> Algorithm:
         """The steps to the gradient of the weighted values by the model's numbers."""
 
 

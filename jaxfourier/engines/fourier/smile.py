@@ -62,7 +62,7 @@ class Blocks(NamedTuple):
 class Inspection(NamedTuple):
     """What is known of the model before a smile's work begins."""
 
-    poison: Array  # 0, or NaN for an invalid model.
+    nan_if_invalid: Array  # 0, or NaN for an invalid model.
     checks: Checks | None
 
 
@@ -98,7 +98,8 @@ class Smile:
     def maturity(self) -> Array:
         """In years. NaN if there is nothing to price, which ends every loop at once."""
         return (
-            jnp.where(self.span.maturity > 0, self.span.maturity, jnp.nan) + self.inspection.poison
+            jnp.where(self.span.maturity > 0, self.span.maturity, jnp.nan)
+            + self.inspection.nan_if_invalid
         )
 
     def model(self, shifts: dict[int, Array] | None = None) -> tuple[Any, Array]:

@@ -21,7 +21,7 @@ from ...kernels import fractional
 from ...kernels.barycentric import cardinals
 from ...kernels.fractional import per_lane
 from ...kernels.fusion import keep
-from ...kernels.lanes import contract, rough_inverse
+from ...kernels.lanes import approximate_inverse, contract
 
 NODE_COUNTS = (12, 24, 36, 64)
 _MOST_STEPS = 24
@@ -136,7 +136,9 @@ def _approximate_solver(matrix: Array, damping: Array) -> Callable[[Array], Arra
     """Of x + damping * (matrix applied to x) = y, for y of shape (nodes, columns, lanes)."""
     identity = jnp.eye(len(matrix))[..., None]
     scaling = keep(fast.reciprocal(1 + fast.scale(damping, jnp.diagonal(matrix).T)))
-    inverse = rough_inverse(jnp.where(identity, 1, fast.scale((scaling * damping)[None], matrix)))
+    inverse = approximate_inverse(
+        jnp.where(identity, 1, fast.scale((scaling * damping)[None], matrix))
+    )
 
     def solve(y: Array) -> Array:
         scaled = keep((scaling[:, None] * y).astype(inverse.dtype))

@@ -28,8 +28,8 @@ from jax import Array
 
 from ....core.validation import Domain, is_traced
 from ..costly import is_costly
+from ..execution import Algorithm, Repeat
 from ..method import Method
-from ..schedule import Plan, Repeat
 from ..smile import Blocks, Task
 from . import adjoint, aliasing, answer, grids, panels, period, sampling, scan, wings
 from .work import Estimate, Work
@@ -99,18 +99,20 @@ class Tolerances:
     def _block_width(self, usual: int) -> int:
         return usual
 
-    def _plan(self, task: Task, blocks: Blocks) -> Plan:
+    def _algorithm(self, task: Task, blocks: Blocks) -> Algorithm:
         blank = Estimate.blank(task, blocks)
         steps = (*panels.STEPS, *INTEGRATE) if is_costly(task.model) else INTEGRATE
         if self.rtol is None:
-            return Plan(Work(blank, blank.columns), (answer.weigh_default, *steps), answer.read)
+            return Algorithm(
+                Work(blank, blank.columns), (answer.weigh_default, *steps), answer.read
+            )
         work = Work(
             blank, blank.columns, best=wings.Best(blank, jnp.zeros((blocks.most, 2, blocks.width)))
         )
-        return Plan(work, (answer.weigh_default, *_with_wings(steps)), answer.read)
+        return Algorithm(work, (answer.weigh_default, *_with_wings(steps)), answer.read)
 
-    def _adjoint_plan(self, task: Task, blocks: Blocks, weights: Array) -> Plan:
-        return adjoint.extend(self._plan(task, blocks), weights)
+    def _adjoint_algorithm(self, task: Task, blocks: Blocks, weights: Array) -> Algorithm:
+        return adjoint.extend(self._algorithm(task, blocks), weights)
 
 
 def _tolerance(name: str, value: float) -> float:

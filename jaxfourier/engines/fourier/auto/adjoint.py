@@ -15,11 +15,11 @@ from jax import Array, lax
 from ....kernels import elementary as fast
 from ....kernels.fusion import keep
 from ....kernels.waves import wave_moments
-from ..schedule import Plan, Repeat
+from ..execution import Algorithm, Repeat
 from ..smile import Smile, block_of
 from . import answer
 from .integrand import Integrand, log_cf, transform
-from .work import PAGE, Band, Work, within
+from .work import SEGMENT, Band, Work, within
 
 _MOST_GRIDS = 48
 _MOST_GRIDS_WITH_WINGS = 512
@@ -44,12 +44,12 @@ class Tape(NamedTuple):
     rows: Array
     length: Array
     row: Array
-    page: Array
-    by_survival: Array  # The weight on ln P(no default), until the first page has taken it.
+    segment: Array
+    by_survival: Array  # The weight on ln P(no default), until the first segment has taken it.
 
 
-def extend(plan: Plan, weights: Array) -> Plan:
-    """The plan that prices, followed by the way back."""
+def extend(algorithm: Algorithm, weights: Array) -> Algorithm:
+    """The algorithm that prices, followed by the way back."""
 
     def start(smile: Smile, work: Work) -> Work:
         rows = jnp.zeros((_MOST_GRIDS if work.best is None else _MOST_GRIDS_WITH_WINGS, 11))
@@ -61,11 +61,11 @@ def extend(plan: Plan, weights: Array) -> Plan:
 
     steps = (
         start,
-        *plan.steps,
+        *algorithm.steps,
         lambda smile, work: _turn_back(smile, work, weights),
-        Repeat(is_left, (lambda smile, work: _replay_page(smile, work, weights),)),
+        Repeat(is_left, (lambda smile, work: _replay_segment(smile, work, weights),)),
     )
-    return Plan(plan.blank, steps, lambda _, work: work.gradient)
+    return Algorithm(algorithm.blank, steps, lambda _, work: work.gradient)
 
 
 def record(
@@ -110,11 +110,11 @@ def _accepted(row: Array) -> Accepted:
     return Accepted(Band(*row[:4]), *row[4:])
 
 
-def _replay_page(smile: Smile, work: Work, weights: Array) -> Work:
-    """Add what one page of nodes contributes to the gradient."""
+def _replay_segment(smile: Smile, work: Work, weights: Array) -> Work:
+    """Add what one segment of nodes contributes to the gradient."""
     integrand, tape = Integrand(smile, work), work.tape
     grid = _accepted(tape.rows[tape.row])
-    band, first = grid.band, tape.page * PAGE
+    band, first = grid.band, tape.segment * SEGMENT
 
     def gather(block: Array, moments: Array) -> Array:
         log_strike = integrand.log_strike(block)
@@ -123,11 +123,11 @@ def _replay_page(smile: Smile, work: Work, weights: Array) -> Work:
         factor = jnp.exp((1 - grid.order) * log_strike + grid.log_moment)
         own = jnp.where(wanted, smile.cut(weights, block, 0) * factor, 0)
         turns = jnp.where(wanted, (log_strike - band.centre) / band.period, 0)
-        return moments + wave_moments(own, turns, first, PAGE)
+        return moments + wave_moments(own, turns, first, SEGMENT)
 
-    moments = smile.fold(gather, jnp.zeros(PAGE, complex))
-    index, step = first + jnp.arange(PAGE, dtype=float), 2 * math.pi / band.period
-    share = index / (PAGE * band.pages)
+    moments = smile.fold(gather, jnp.zeros(SEGMENT, complex))
+    index, step = first + jnp.arange(SEGMENT, dtype=float), 2 * math.pi / band.period
+    share = index / (SEGMENT * band.segments)
     lower, upper = band.windows(share, grid.complete != 0)
     kept = lower * jnp.where(index == 0, 0.5, 1) - upper
     kept = jnp.where((share < 1) & (step * index <= grid.cutoff), step * kept, 0)
@@ -143,10 +143,10 @@ def _replay_page(smile: Smile, work: Work, weights: Array) -> Work:
         return log_cf(model, points, smile.maturity)
 
     exponent, pull_back = jax.vjp(formula, smile.numbers)
-    phase = fast.exp(exponent[:PAGE] - lax.complex(grid.log_moment + 0 * u, u * band.centre))
+    phase = fast.exp(exponent[:SEGMENT] - lax.complex(grid.log_moment + 0 * u, u * band.centre))
     terms = kept * moments * phase * transform(smile, lax.complex(1 - order, -u))
     (gradient,) = pull_back(keep(jnp.append(terms, tape.by_survival)[: len(points)]))
-    is_last = tape.page + 1 >= band.pages
-    page = jnp.where(is_last, 0, tape.page + 1)
-    tape = tape._replace(row=tape.row + is_last, page=page, by_survival=jnp.zeros(()))
+    is_last = tape.segment + 1 >= band.segments
+    segment = jnp.where(is_last, 0, tape.segment + 1)
+    tape = tape._replace(row=tape.row + is_last, segment=segment, by_survival=jnp.zeros(()))
     return work._replace(tape=tape, gradient=work.gradient + gradient)

@@ -21,7 +21,7 @@ from ....kernels.waves import TILE
 from ..smile import Smile, block_of
 from .integrand import Integrand
 from .sampling import CHECKS, MOST_NODES, OFFSETS, check_cells
-from .work import PAGE, Work, sharpness
+from .work import SEGMENT, Work, sharpness
 
 # Around the period's edge, in turns. Three points, so that ripple cannot hide at a zero.
 _EDGE = np.array([0.497, 0.5, 0.503])
@@ -90,7 +90,7 @@ def _between_nodes(integrand: Integrand) -> tuple[Array, Array, Array]:
     lanes = jnp.zeros((*terms.shape[1:3], len(CHECKS), TILE))
     lanes = lax.fori_loop(jnp.int32(1), work.request.last + 1, add, lanes)
     mismatch = total(lanes) + jnp.where(
-        grid.page == band.pages - 1, -terms[0, ..., : len(CHECKS)], grid.mismatch
+        grid.segment == band.segments - 1, -terms[0, ..., : len(CHECKS)], grid.mismatch
     )
     sizes = (abs(mismatch[0]) + abs(mismatch[1])) * np.gradient(CHECKS)[None]
     # A formula may be noisier than its size suggests, which no finer step cures. Columns
@@ -98,9 +98,9 @@ def _between_nodes(integrand: Integrand) -> tuple[Array, Array, Array]:
     slow = np.array(
         [bool(column) or any(integrand.smile.task.payoff) for column in integrand.columns]
     )
-    leniency = slow * jnp.minimum(64 * eps * band.pages**3, math.sqrt(eps)) * mass
+    leniency = slow * jnp.minimum(64 * eps * band.segments**3, math.sqrt(eps)) * mass
     return (
-        1.5 * PAGE * band.pages * total(sizes),
+        1.5 * SEGMENT * band.segments * total(sizes),
         integrand.targets / 2 + 8 * noise + leniency,
         mismatch,
     )

@@ -16,8 +16,8 @@ from ....kernels.waves import wave_sums
 from ..smile import Smile, choose
 from .adjoint import record
 from .integrand import Integrand
-from .sampling import has_tiles_left, page_of
-from .work import PAGE, Band, Estimate, Work, sharpness, within
+from .sampling import has_tiles_left, request_segment
+from .work import SEGMENT, Band, Estimate, Work, sharpness, within
 
 _MOST_WIDENINGS = 14
 
@@ -28,14 +28,14 @@ def is_unfinished(work: Work) -> Array:
 
 
 def is_sampled(work: Work) -> Array:
-    """Whether a grid, or a page of one, is waiting to be tested."""
+    """Whether a grid, or a segment of one, is waiting to be tested."""
     return work.grid.unfinished & ~has_tiles_left(work)
 
 
 def _is_usable(smile: Smile, work: Work) -> Array:
     """Whether the grid passed, or no finer step can be afforded."""
     grid, band = work.grid, work.grid.band
-    is_finest = (2 * band.pages > smile.scheme.most_segments) | (
+    is_finest = (2 * band.segments > smile.scheme.most_segments) | (
         band.period > 3 * grid.first.period
     )
     return grid.passed | jnp.where(band.floor == 0, grid.attempts >= _MOST_WIDENINGS, is_finest)
@@ -46,22 +46,22 @@ def _interval(work: Work) -> Array:
 
 
 def add_to_strikes(smile: Smile, work: Work) -> Work:
-    """Sum the page at each strike, on trial. With the last page, add a usable grid's total."""
+    """Sum the segment at each strike, on trial. With the last segment, add a usable grid's total."""
     integrand, interval = Integrand(smile, work), _interval(work)
     grid, band = work.grid, work.grid.band
-    is_first, is_last_page, usable = band.floor == 0, grid.page == 0, _is_usable(smile, work)
+    is_first, is_last_segment, usable = band.floor == 0, grid.segment == 0, _is_usable(smile, work)
     errors = integrand.errors(grid.error, grid.sizes[0])
 
     def add(block: Array, old: tuple[Estimate, Array]) -> tuple[Estimate, Array]:
         log_strike = keep(integrand.log_strike(block))
         turns, inside = (log_strike - band.centre) / band.period, within(interval, log_strike)
-        stop = jnp.where(inside.any() & (usable | ~is_last_page), work.request.last + 1, 1)
+        stop = jnp.where(inside.any() & (usable | ~is_last_segment), work.request.last + 1, 1)
         trial = wave_sums(work.samples.terms, 1, stop, turns, work.request.first)
-        trial += jnp.where(is_first | (grid.page == band.pages - 1), 0, old[1])
+        trial += jnp.where(is_first | (grid.segment == band.segments - 1), 0, old[1])
 
         weight = keep(integrand.line.weight(log_strike))
         base = jnp.where(is_first, integrand.poles(band.period, log_strike, weight), old[0].columns)
-        adds = usable & is_last_page
+        adds = usable & is_last_segment
         columns = jnp.where(
             inside[None],
             base + jnp.where(adds, weight[None] * trial, 0),
@@ -78,11 +78,11 @@ def add_to_strikes(smile: Smile, work: Work) -> Work:
 
 
 def choose_next(smile: Smile, work: Work) -> Work:
-    """The next page; or the same grid with a finer step; or the band above; or nothing."""
+    """The next segment; or the same grid with a finer step; or the band above; or nothing."""
     integrand, interval = Integrand(smile, work), _interval(work)
     grid, band = work.grid, work.grid.band
-    is_first, is_last_page = band.floor == 0, grid.page == 0
-    accepted = is_last_page & _is_usable(smile, work)
+    is_first, is_last_segment = band.floor == 0, grid.segment == 0
+    accepted = is_last_segment & _is_usable(smile, work)
     first = choose(is_first, band, grid.first)
 
     needed = smile.fold(
@@ -98,13 +98,13 @@ def choose_next(smile: Smile, work: Work) -> Work:
 
     finer = band._replace(
         period=jnp.where(is_first, 1.6, 2) * band.period,
-        pages=jnp.where(is_first, 1, 2 * band.pages),
+        segments=jnp.where(is_first, 1, 2 * band.segments),
     )
-    following = choose(is_last_page, choose(accepted, above, finer), band)
-    page = jnp.where(is_last_page, following.pages, grid.page) - 1
+    following = choose(is_last_segment, choose(accepted, above, finer), band)
+    segment = jnp.where(is_last_segment, following.segments, grid.segment) - 1
     grid = grid._replace(
         band=following,
-        page=page,
+        segment=segment,
         first=first,
         attempts=grid.attempts + 1,
         lacking=jnp.where(accepted, interval, grid.lacking),
@@ -112,7 +112,9 @@ def choose_next(smile: Smile, work: Work) -> Work:
         unfinished=~accepted | goes_on,
     )
     work = record(smile, work, band, interval, work.grid.complete, accepted & (needed | is_first))
-    return work._replace(grid=grid, request=page_of(following, page, integrand.line.order))
+    return work._replace(
+        grid=grid, request=request_segment(following, segment, integrand.line.order)
+    )
 
 
 def _band_above(integrand: Integrand, first: Band) -> tuple[Band, Array]:
@@ -120,14 +122,18 @@ def _band_above(integrand: Integrand, first: Band) -> tuple[Band, Array]:
     grid, samples = integrand.work.grid, integrand.work.samples
     band = grid.band
     # The step between bands spreads each over part of its period. This leaves a fifth to spare.
-    most_growth = min(math.pi * PAGE / (2.5 * sharpness()), 5)
+    most_growth = min(math.pi * SEGMENT / (2.5 * sharpness()), 5)
     # How far the first grid falls short, as if by a power law; anything else decays faster.
     growth = 1.1 * jnp.exp(samples.shortfall / jnp.maximum(samples.decay, 1))
     limit = band.limit * jnp.where(band.floor == 0, jnp.clip(growth, 2, most_growth), most_growth)
     peak = band.centre + jnp.angle(grid.advance) / (2 * math.pi) * band.period
     # A modulus that rises again belongs to peaks that may lie anywhere.
     is_local = ~(grid.tail.hidden > integrand.targets).any()
-    page_period = 2 * math.pi * PAGE / limit
-    pages = jnp.ceil(jnp.where(is_local, band.pages / 4, first.period / page_period))
-    above = Band(band.limit, pages * page_period, jnp.where(is_local, peak, first.centre), pages)
-    return above, (pages <= integrand.smile.scheme.most_segments) & (limit < 100 / precision().eps)
+    segment_period = 2 * math.pi * SEGMENT / limit
+    segments = jnp.ceil(jnp.where(is_local, band.segments / 4, first.period / segment_period))
+    above = Band(
+        band.limit, segments * segment_period, jnp.where(is_local, peak, first.centre), segments
+    )
+    return above, (segments <= integrand.smile.scheme.most_segments) & (
+        limit < 100 / precision().eps
+    )

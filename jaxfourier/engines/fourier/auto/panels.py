@@ -16,7 +16,7 @@ from ....kernels.fusion import keep
 from ....kernels.lanes import contract
 from ....kernels.waves import TILE
 from ..costly import Factors
-from ..schedule import Repeat
+from ..execution import Repeat
 from ..smile import Smile
 from .integrand import PROBES, Integrand, modulus, transform
 from .interpolant import MOST_PANELS, NODES, Interpolant, divisor
@@ -98,18 +98,18 @@ def sample(smile: Smile, work: Work) -> Work:
 STEPS = (start, Repeat(is_unfinished, (sample,), lanes=(32,)))
 
 
-class _Span(NamedTuple):
+class _Interval(NamedTuple):
     low: Array
     high: Array
     is_last: Array
     is_narrowest: Array  # Any narrower, and the panels would run out before the cutoff.
 
 
-def _next_span(old: Interpolant, progress: Progress) -> _Span:
+def _next_span(old: Interpolant, progress: Progress) -> _Interval:
     low, room = old.edges[progress.panel], MOST_PANELS - progress.panel
     rest = jnp.arcsinh(old.cutoff / old.scale) - low
     count = jnp.clip(jnp.ceil(rest / progress.width), 1, room)
-    return _Span(low, low + rest / count, ~(count > 1), ~(count < room))
+    return _Interval(low, low + rest / count, ~(count > 1), ~(count < room))
 
 
 def _after_moments(integrand: Integrand, log_cf: Array, error: Array) -> tuple[Any, Any]:
@@ -163,7 +163,7 @@ def _after_decay(integrand: Integrand, z: Array, rows: Array, error: Array) -> t
 
 def _after_panel(
     integrand: Integrand,
-    span: _Span,
+    span: _Interval,
     cost: Array,
     rows: Array,
     error: Array,

@@ -9,8 +9,8 @@ from ....kernels.elementary import precision
 from ....kernels.fusion import keep
 from ..smile import Smile
 from .integrand import PROBES, Integrand
-from .sampling import CHECKS, Request, Samples, page_of
-from .work import Band, Grid, Line, Tail, Work
+from .sampling import CHECKS, Request, Samples, request_segment
+from .work import Band, GridState, Line, Tail, Work
 
 
 def probe_orders(line: Line) -> Array:
@@ -22,9 +22,9 @@ def ask_for_moments(smile: Smile, work: Work) -> Work:
     """Begin with log_cf on the imaginary axis, where it is the logarithm of a moment."""
     orders = probe_orders(Integrand(smile, work).line).ravel()
     zero, false, columns = jnp.zeros(()), jnp.array(False), jnp.zeros(len(smile.task.columns))
-    grid = Grid(
+    grid = GridState(
         band=Band(zero, zero, zero, zero),
-        page=zero,
+        segment=zero,
         first=Band(zero, zero, zero, zero),
         attempts=zero,
         lacking=jnp.array([-jnp.inf, jnp.inf], float),
@@ -81,5 +81,5 @@ def choose(smile: Smile, work: Work) -> Work:
     right = jnp.where(line.is_central, jnp.maximum(up, down / 8), right)
 
     band = Band(jnp.zeros(()), right + left + 0 * smile.maturity, (right - left) / 2, jnp.ones(()))
-    request = page_of(band, jnp.zeros(()), line.order)
+    request = request_segment(band, jnp.zeros(()), line.order)
     return work._replace(grid=work.grid._replace(band=band), request=request)

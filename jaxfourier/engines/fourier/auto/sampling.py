@@ -15,7 +15,7 @@ from ....kernels.fusion import keep, total
 from ....kernels.waves import TILE, rounding
 from ..smile import Smile, block_of, choose
 from .integrand import Integrand, modulus, phase_advance
-from .work import PAGE, Band, Tail, Work
+from .work import SEGMENT, Band, Tail, Work
 
 MOST_NODES = 512
 """In the first grid."""
@@ -58,19 +58,19 @@ class Samples(NamedTuple):
 
 def check_cells(band: Band) -> Array:
     """The even nodes past which the band is checked."""
-    return 2 * jnp.floor(jnp.asarray(CHECKS, float) * (PAGE / 2 * band.pages))
+    return 2 * jnp.floor(jnp.asarray(CHECKS, float) * (SEGMENT / 2 * band.segments))
 
 
-def page_of(band: Band, page: Array, order: Array) -> Request:
-    """One page of a band, with the checks if it is the top one; or the first grid's start."""
+def request_segment(band: Band, segment: Array, order: Array) -> Request:
+    """One segment of a band, with the checks if it is the top one; or the first grid's start."""
     step, is_first = 2 * math.pi / band.period, band.floor == 0
     u = jnp.tile(step * (check_cells(band) + jnp.asarray(OFFSETS, float)), TILE // len(CHECKS))
-    has_checks = ~is_first & (page == band.pages - 1)
-    tile, last = jnp.where(has_checks, 0, 1), jnp.where(is_first, 1, PAGE // TILE)
+    has_checks = ~is_first & (segment == band.segments - 1)
+    tile, last = jnp.where(has_checks, 0, 1), jnp.where(is_first, 1, SEGMENT // TILE)
     return Request(
         lax.complex(u, jnp.full_like(u, -order)),
         step,
-        PAGE * page,
+        SEGMENT * segment,
         jnp.int32(tile),
         jnp.int32(last),
     )
@@ -99,8 +99,8 @@ def sample_tile(smile: Smile, work: Work) -> Work:
     tail = integrand.bound_tail(found, request.step * nodes)
     shortfall = jnp.log((tail.total / integrand.targets).max())
     decay = (old.shortfall - shortfall) * nodes / TILE
-    # Beyond two pages, bands are quicker than a decay too slow to end within the grid.
-    is_worthwhile = (nodes < 2 * PAGE) | (shortfall * nodes < decay * (MOST_NODES - nodes))
+    # Beyond two segments, bands are quicker than a decay too slow to end within the grid.
+    is_worthwhile = (nodes < 2 * SEGMENT) | (shortfall * nodes < decay * (MOST_NODES - nodes))
     grows = (work.grid.band.floor == 0) & (request.tile > 0) & (shortfall > 0) & is_worthwhile
     grows &= ~integrand.is_complete(tail, request.step * nodes)
 
@@ -127,17 +127,17 @@ def taper(smile: Smile, work: Work) -> Work:
         work.grid,
     )
     # The first grid's extent is known only now.
-    pages = jnp.where(grid.band.floor == 0, request.last * (TILE / PAGE), grid.band.pages)
-    band = grid.band._replace(pages=pages.astype(float))
-    is_top = (band.floor == 0) | (grid.page == band.pages - 1)
-    # A band's pages go from the top down, so its tail is known from the first.
+    segments = jnp.where(grid.band.floor == 0, request.last * (TILE / SEGMENT), grid.band.segments)
+    band = grid.band._replace(segments=segments.astype(float))
+    is_top = (band.floor == 0) | (grid.segment == band.segments - 1)
+    # A band's segments go from the top down, so its tail is known from the first.
     tail, advance = choose(is_top, (samples.tail, samples.advance), (grid.tail, grid.advance))
     complete = integrand.is_complete(tail, band.limit)
     checks = jnp.tile(check_cells(band) + jnp.asarray(OFFSETS, float), TILE // len(CHECKS))
 
     def one(tile: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         index = _positions(request, tile)
-        share = jnp.where(tile == 0, checks, index) / (PAGE * band.pages)
+        share = jnp.where(tile == 0, checks, index) / (SEGMENT * band.segments)
         lower, upper = lax.cond(
             complete & (band.floor == 0),
             lambda: jnp.stack([jnp.ones(TILE), jnp.zeros(TILE)]),

@@ -36,7 +36,7 @@ class Wings(NamedTuple):
     """The next pass."""
 
     passes: Array
-    aim: Array  # The highest log-strike that lacks digits, or -inf.
+    target: Array  # The highest log-strike that lacks digits, or -inf.
     lacks_line: Array
     moments: Array  # The orders between which they are finite, from the second pass on.
 
@@ -50,7 +50,7 @@ def start(smile: Smile, work: Work) -> Work:
 
 def lacks_digits(work: Work) -> Array:
     """Whether another pass is wanted."""
-    return (work.wings.aim > -jnp.inf) & (work.wings.passes < _MOST_PASSES)
+    return (work.wings.target > -jnp.inf) & (work.wings.passes < _MOST_PASSES)
 
 
 def lacks_line(work: Work) -> Array:
@@ -59,34 +59,34 @@ def lacks_line(work: Work) -> Array:
 
 
 def choose_line(smile: Smile, work: Work) -> Work:
-    """The line on which the integrand is smallest for the aim, clear of singularities."""
+    """The line on which the integrand is smallest for the target, clear of singularities."""
     (model, t), wings = smile.model(), work.wings
     ends = lax.cond(
         wings.passes == 1, lambda: jnp.array(model.moment_range(t), float), lambda: wings.moments
     )
-    is_call = wings.aim >= 0
+    is_call = wings.target >= 0
     pole, outward = jnp.where(is_call, 1.0, 0.0), jnp.where(is_call, 1.0, -1.0)
-    room = jnp.minimum(jnp.where(is_call, ends[1] - 1, -ends[0]), 1e7)
+    strip = jnp.minimum(jnp.where(is_call, ends[1] - 1, -ends[0]), 1e7)
     # Roughly the integrand's own mass, times a few roundings.
     finest: Any = 45 * precision().eps
     if (factors := Factors.of(model)).costly:
         # Fewer candidates, from a twentieth beyond the pole, and each a rough upper bound.
-        shares = jax.nn.sigmoid(jnp.linspace(-jnp.log(20 + 20 * room), 5, 64))
-        orders = pole + outward * room * shares
+        shares = jax.nn.sigmoid(jnp.linspace(-jnp.log(20 + 20 * strip), 5, 64))
+        orders = pole + outward * strip * shares
         values, errors = factors.solve(-1j * orders, t, math.inf)
         log_moments = (values + factors.rest(-1j * orders, t)).real + errors
         log_moments = jnp.where(errors < 0.1, log_moments, jnp.inf)
         finest = jnp.maximum(finest, smile.scheme.rtol / 1000)
     else:
         shares = jnp.asarray(_SHARES, float)
-        orders = pole + outward * room * shares
+        orders = pole + outward * strip * shares
         log_moments = log_cf(model, -1j * orders, t).real
-    barrier = jnp.log(room * shares * (1 - shares))
-    size = (1 - orders) * wings.aim + log_moments - barrier
+    barrier = jnp.log(strip * shares * (1 - shares))
+    size = (1 - orders) * wings.target + log_moments - barrier
     best = jnp.argmin(jnp.where(jnp.isfinite(size), size, jnp.inf))
 
-    order, inward = orders[best], room * shares[best]
-    onward = jnp.minimum(room - inward, 8 * (1 + inward))
+    order, inward = orders[best], strip * shares[best]
+    onward = jnp.minimum(strip - inward, 8 * (1 + inward))
     spans = jnp.where(is_call, jnp.stack([inward, onward]), jnp.stack([onward, inward]))
     tol = finest * (1 + inward) ** (sum(smile.task.payoff) - 1.0)
     distances = spans[:, None] * jnp.asarray(_PROBE_SHARES, float)[None, :]
@@ -95,15 +95,15 @@ def choose_line(smile: Smile, work: Work) -> Work:
 
 
 def keep_better(smile: Smile, work: Work) -> Work:
-    """Take this pass's estimate where it has the smaller error, and find the next aim."""
-    integrand, (passes, aim, *_) = Integrand(smile, work), work.wings
+    """Take this pass's estimate where it has the smaller error, and find the next target."""
+    integrand, (passes, target, *_) = Integrand(smile, work), work.wings
 
     def compare(block: Array, old: Best) -> Best:
         log_strike, latest = integrand.log_strike(block), on_this_line(smile, work, block)
-        same_side = (log_strike >= 0) == (aim >= 0)
+        same_side = (log_strike >= 0) == (target >= 0)
         better = (passes == 0) | (same_side & (latest.error < old.estimate.error))
-        aimed_at = jnp.where(passes == 0, 0, jnp.where(log_strike == aim, 1, old.history[1]))
-        history = jnp.stack([jnp.where(better, passes, old.history[0]), aimed_at])
+        was_target = jnp.where(passes == 0, 0, jnp.where(log_strike == target, 1, old.history[1]))
+        history = jnp.stack([jnp.where(better, passes, old.history[0]), was_target])
         return Best(choose(better[None], latest, old.estimate), history)
 
     best = smile.update(compare, work.best)
@@ -114,6 +114,6 @@ def keep_better(smile: Smile, work: Work) -> Work:
         lacking = (estimate.error > allowed) & (history[1] == 0)
         return jnp.maximum(found, jnp.where(lacking, integrand.log_strike(block), -jnp.inf).max())
 
-    aim = smile.fold(highest, jnp.full((), -jnp.inf, float))
-    wings = work.wings._replace(passes=passes + 1, aim=aim, lacks_line=jnp.array(True))
+    target = smile.fold(highest, jnp.full((), -jnp.inf, float))
+    wings = work.wings._replace(passes=passes + 1, target=target, lacks_line=jnp.array(True))
     return work._replace(best=best, wings=wings)

@@ -11,7 +11,7 @@ from ....kernels.elementary import precision
 from ....kernels.fusion import keep
 from ..smile import Blocks, Task
 
-PAGE = 128
+SEGMENT = 128
 """A band's nodes are sampled and summed this many at a time."""
 
 
@@ -75,12 +75,12 @@ class Band(NamedTuple):
     floor: Array  # The limit of the band below, over which this one fades in; 0 for the first grid.
     period: Array  # The width of the log-strikes that its step can tell apart,
     centre: Array  # and their middle.
-    pages: Array
+    segments: Array
 
     @property
     def limit(self) -> Array:
         """The frequency at which it ends."""
-        return 2 * math.pi * PAGE * self.pages / self.period
+        return 2 * math.pi * SEGMENT * self.segments / self.period
 
     @property
     def interval(self) -> Array:
@@ -94,11 +94,11 @@ class Band(NamedTuple):
         return jnp.stack([jnp.where(self.floor > 0, steps[0], 1), jnp.where(complete, 0, steps[1])])
 
 
-class Grid(NamedTuple):
+class GridState(NamedTuple):
     """The grid that is being tried, what its test found, and what the strikes still lack."""
 
     band: Band
-    page: Array
+    segment: Array
     first: Band  # The first grid, once it has passed.
     attempts: Array
     lacking: Array  # The log-strike interval that lacks frequencies,

@@ -14,8 +14,8 @@ from jax import Array, lax
 from ....models.base import Model
 from ..checks import CheckedModel
 from ..columns import CARRY, LOG_STRIKE, partials
+from ..execution import Algorithm
 from ..method import Method
-from ..schedule import Plan
 from ..smile import Blocks, Payoff, Smile, Task, block_of
 
 
@@ -73,11 +73,11 @@ class OnGrid:
     def _block_width(self, usual: int) -> int:
         return self.method._block_width(usual)
 
-    def _plan(self, task: Task, blocks: Blocks) -> Plan:
+    def _algorithm(self, task: Task, blocks: Blocks) -> Algorithm:
         blank = _GridWork(jnp.zeros((blocks.most, len(task.columns), blocks.width)))
-        return Plan(blank, (_price,), lambda _, work, block: [block_of(work.found, block)])
+        return Algorithm(blank, (_price,), lambda _, work, block: [block_of(work.found, block)])
 
-    def _adjoint_plan(self, task: Task, blocks: Blocks, weights: Array) -> Plan:
+    def _adjoint_algorithm(self, task: Task, blocks: Blocks, weights: Array) -> Algorithm:
         def pull_back(smile: Smile, _: _GridWork) -> _GridWork:
             def add(block: Array, gradient: Array) -> Array:
                 own = smile.cut(weights, block, 0)
@@ -91,7 +91,9 @@ class OnGrid:
 
             return _GridWork(smile.fold(add, jnp.zeros(task.model.size)))
 
-        return Plan(_GridWork(jnp.zeros(task.model.size)), (pull_back,), lambda _, work: work.found)
+        return Algorithm(
+            _GridWork(jnp.zeros(task.model.size)), (pull_back,), lambda _, work: work.found
+        )
 
 
 def _price(smile: Smile, work: _GridWork) -> _GridWork:

@@ -32,7 +32,7 @@ class Repeat(NamedTuple):
     lanes: tuple[int, ...] = _LANES  # Give costly steps a narrow size too, for the stragglers.
 
 
-class Plan(NamedTuple):
+class Algorithm(NamedTuple):
     """How a method prices a smile."""
 
     blank: Any  # The work before the first step, as room for the strikes' state.
@@ -40,15 +40,17 @@ class Plan(NamedTuple):
     read: Callable[..., Any]  # The answer from the finished work.
 
 
-def per_strike(task: Task, smiles: Smiles, blocks: Blocks, plan: Plan, into: Array) -> Array:
-    """Fill the columns of `into` with `plan.read(smile, work, block)`: groups of rows."""
+def per_strike(
+    task: Task, smiles: Smiles, blocks: Blocks, algorithm: Algorithm, into: Array
+) -> Array:
+    """Fill the columns of `into` with `algorithm.read(smile, work, block)`: groups of rows."""
 
     def write(smile: Smile, work: Any, into: Array) -> Array:
         def step(block: Array, into: Array) -> Array:
             # What spills past this smile's end is overwritten by the next.
             start = smile.span.start + block * blocks.width
             row = 0
-            for part in plan.read(smile, work, block):
+            for part in algorithm.read(smile, work, block):
                 corner = jnp.asarray(row, start.dtype), start
                 into = lax.dynamic_update_slice(into, part, corner, allow_negative_indices=False)
                 row += len(part)
@@ -57,7 +59,7 @@ def per_strike(task: Task, smiles: Smiles, blocks: Blocks, plan: Plan, into: Arr
         return smile.fold(step, into)
 
     def read(smile: Smile, work: Any) -> tuple[Array, Array]:
-        parts = jax.vmap(functools.partial(plan.read, smile, work), out_axes=1)
+        parts = jax.vmap(functools.partial(algorithm.read, smile, work), out_axes=1)
         rows = jnp.concatenate(parts(jnp.arange(blocks.most)))
         index = jnp.arange(blocks.most * blocks.width)
         places = jnp.where(index < smile.span.size, smile.span.start + index, into.shape[1])
@@ -68,19 +70,19 @@ def per_strike(task: Task, smiles: Smiles, blocks: Blocks, plan: Plan, into: Arr
         return into.at[: found[1].shape[1], places].set(found[1].swapaxes(0, 1), mode="drop")
 
     if task.side_by_side:
-        return _side_by_side(task, smiles, blocks, plan, read, scatter, into)
-    return _in_turn(task, smiles, blocks, plan, write, into)
+        return _side_by_side(task, smiles, blocks, algorithm, read, scatter, into)
+    return _in_turn(task, smiles, blocks, algorithm, write, into)
 
 
-def summed(task: Task, smiles: Smiles, blocks: Blocks, plan: Plan, onto: Array) -> Array:
-    """Add the vector `plan.read(smile, work)` of every smile."""
+def summed(task: Task, smiles: Smiles, blocks: Blocks, algorithm: Algorithm, onto: Array) -> Array:
+    """Add the vector `algorithm.read(smile, work)` of every smile."""
 
     def add_lanes(onto: Array, real: Array, found: Array) -> Array:
         return onto + jnp.where(real[:, None], found, 0).sum(axis=0)
 
     if task.side_by_side:
-        return _side_by_side(task, smiles, blocks, plan, plan.read, add_lanes, onto)
-    return _in_turn(task, smiles, blocks, plan, lambda *a: a[2] + plan.read(*a[:2]), onto)
+        return _side_by_side(task, smiles, blocks, algorithm, algorithm.read, add_lanes, onto)
+    return _in_turn(task, smiles, blocks, algorithm, lambda *a: a[2] + algorithm.read(*a[:2]), onto)
 
 
 def _follow(steps: Any, work: Any, take: Callable[..., Any], mask: Any, lanes: Any = _LANES) -> Any:
@@ -120,22 +122,27 @@ def _fields_of(before: Any, after: Any) -> Any:
 
 
 def _in_turn(
-    task: Task, smiles: Smiles, blocks: Blocks, plan: Plan, write: Callable[..., Array], into: Array
+    task: Task,
+    smiles: Smiles,
+    blocks: Blocks,
+    algorithm: Algorithm,
+    write: Callable[..., Array],
+    into: Array,
 ) -> Array:
     def visit(number: Array, carried: tuple[Any, Array]) -> tuple[Any, Array]:
         span = Span(*(column[number] for column in smiles.spans))
         smile = Smile(task, smiles, blocks, span, inspect(task, smiles, span))
-        work = _follow(plan.steps, carried[0], lambda step, work, *_: step(smile, work), None)
-        return _fields_of(plan.blank, work), write(smile, work, carried[1])
+        work = _follow(algorithm.steps, carried[0], lambda step, work, *_: step(smile, work), None)
+        return _fields_of(algorithm.blank, work), write(smile, work, carried[1])
 
-    return lax.fori_loop(0, smiles.used, visit, (plan.blank, into))[1]
+    return lax.fori_loop(0, smiles.used, visit, (algorithm.blank, into))[1]
 
 
 def _side_by_side(
     task: Task,
     smiles: Smiles,
     blocks: Blocks,
-    plan: Plan,
+    algorithm: Algorithm,
     read: Step,
     write: Callable[..., Array],
     into: Array,
@@ -162,8 +169,10 @@ def _side_by_side(
                 lane(step), (context, work), work, everyone if mask is real else mask, lanes
             )
 
-        blank = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (size, *leaf.shape)), plan.blank)
-        work = _follow(plan.steps, blank, take, real)
+        blank = jax.tree.map(
+            lambda leaf: jnp.broadcast_to(leaf, (size, *leaf.shape)), algorithm.blank
+        )
+        work = _follow(algorithm.steps, blank, take, real)
         return write(into, real, jax.vmap(lane(read))(context, work))
 
     return wave(0, into) if size == rows else lax.fori_loop(0, -(-smiles.used // size), wave, into)
