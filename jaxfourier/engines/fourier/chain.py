@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -13,17 +13,16 @@ from .smile import Blocks, Smiles, Span, Task
 
 # On a CPU, a grid with more rows than this is searched for repeated maturities.
 _MOST_ROWS = 64
-BLOCK_WIDTH = 128
-LANE_WIDTH = 512
-"""Side by side, every smile has room for this many strikes, and a longer one is cut up."""
+BLOCK_WIDTH = 128  # The usual number of strikes that are summed together.
+LANE_WIDTH = 512  # Side by side, a smile holds this many strikes, and a longer one is cut up.
 
 
 class Chain(NamedTuple):
     """Contracts as methods see them. The first two fields broadcast to the last."""
 
-    maturity: Any
-    carry: Any  # ln(forward / spot) for the methods that ask for it, and otherwise None.
-    log_strike: Any  # ln(strike / forward)
+    maturity: Array
+    carry: Array | None  # ln(forward / spot), for the methods that ask for it.
+    log_strike: Array  # ln(strike / forward)
 
 
 class Arrangement(NamedTuple):
@@ -31,8 +30,8 @@ class Arrangement(NamedTuple):
 
     blocks: Blocks
     smiles: Smiles
-    flatten: Callable[[Array], Array]
-    restore: Callable[[Array], Array]  # Of rows of values.
+    flatten: Callable[[Array], Array]  # From the chain's shape to the smiles' order.
+    restore: Callable[[Array], Array]  # The way back, for each row of an array.
 
 
 def arrange(task: Task, numbers: Array, settings: Array, chain: Chain) -> Arrangement:

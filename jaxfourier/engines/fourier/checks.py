@@ -4,7 +4,7 @@ The built-in models are known to pass, and skip all of it.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...core.validation import Numbers
 from ...kernels.elementary import precision
 from ...kernels.fusion import total
 from ...models.base import Model, is_built_in
@@ -21,6 +22,7 @@ from ...runtime.layout import Layout
 # A formula may be 0 / 0 at u = 0 and u = -i, so it is also read this far beside them.
 _OFFSETS = np.array([0, 1e-12, 1e-9, 1e-6])
 _OFFSETS_FLOAT32 = np.array([0, 1e-6, 1e-4, 3e-3])
+# Analyticity is tested on a circle inside -1 < Im u < 0, where every model's function exists.
 _RIM = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
 _CENTRE, _RADIUS = 0.3 - 0.5j, 0.05
 
@@ -34,17 +36,17 @@ class Checks(NamedTuple):
     anchors: Array  # Points beside 0 and -i where the formula is sound, for derivatives.
 
     @property
-    def is_martingale(self) -> Any:
+    def is_martingale(self) -> Array:
         """Whether the model prices the forward itself. NaN is no pass."""
         return abs(self.drift) <= tolerance()
 
     @property
-    def is_probability(self) -> Any:
+    def is_probability(self) -> Array:
         """Whether the total probability is at most 1."""
         return self.log_survival <= tolerance()
 
     @property
-    def passed(self) -> Any:
+    def passed(self) -> Array:
         """Whether the formula can be a characteristic function."""
         return self.is_martingale & self.is_probability & self.is_analytic
 
@@ -100,13 +102,13 @@ class CheckedModel(eqx.Module):
         """ln E[exp(i u X)] for X = ln(S_t / F_t) + `log_survival`, given survival."""
         return self._adjusted(u, lambda model, u: (model.log_cf(u, t), 0.0))[0]
 
-    def log_cf_with_error(self, u: Array, t: Array, tol: Any) -> tuple[Array, Any]:
-        """The same, and the error of the model's solver."""
+    def log_cf_with_error(self, u: Array, t: Array, tol: Numbers) -> tuple[Array, Numbers]:
+        """`log_cf`, and the error of the model's solver."""
         if self.is_moving and jnp.ndim(tol):
             tol = jnp.append(tol, tol.min())
         return self._adjusted(u, lambda model, u: model.log_cf_with_error(u, t, tol))
 
-    def _adjusted(self, u: Array, evaluate: Callable[..., Any]) -> tuple[Array, Any]:
+    def _adjusted(self, u: Array, evaluate: Callable[[Model, Array], tuple]) -> tuple[Array, Array]:
         model, iu = self.layout.join(self.leaves), 1j * u
         drift: Array | float = 0.0
         if self.is_moving:
@@ -130,13 +132,17 @@ class CheckedModel(eqx.Module):
         value = self.layout.join(self.leaves).log_cf(self.checks.anchors[:1], t)[0].real
         return self.checks.log_survival + _change(value)
 
-    def moment_range(self, t: Array) -> tuple[Any, Any]:
-        """The model's own."""
+    def moment_range(self, t: Array) -> tuple[Numbers, Numbers]:
+        """See `Model.moment_range`."""
         return self.layout.join(self.leaves).moment_range(t)
 
-    def rebound(self, u: Array, t: Array) -> Any:
-        """The model's own."""
+    def rebound(self, u: Array, t: Array) -> Numbers | None:
+        """See `Model.rebound`."""
         return self.layout.join(self.leaves).rebound(u, t)
+
+
+Law: TypeAlias = Model | CheckedModel
+"""A model as methods see it: a built-in one as it is, and a user's after its checks."""
 
 
 def checks_now(model: Model, t: float) -> Checks:
@@ -147,7 +153,7 @@ def checks_now(model: Model, t: float) -> Checks:
 _staged_checks = staged(check_formula)
 
 
-def checked(model: Model, t: float) -> Any:
+def checked(model: Model, t: float) -> Law:
     """A concrete model as methods see it at this maturity."""
     if is_built_in(model):
         return model
@@ -155,6 +161,7 @@ def checked(model: Model, t: float) -> Any:
 
 
 def _change(value: Array) -> Array:
+    """Zero, with the derivatives of `value`."""
     return value - lax.stop_gradient(value)
 
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,8 @@ A variable is the position of a number among the model's leaves, or one of these
 """
 
 LOG_STRIKE, MATURITY, CARRY, MIXTURE = -1, -2, -3, -4
+_GOLDEN_HASH = -1640531527  # 2^32 over the golden ratio, as a signed 32-bit integer.
+Extra = TypeVar("Extra")
 
 
 def leaf_variables(layout: Layout) -> list[range]:
@@ -44,7 +46,7 @@ def shifted(layout: Layout, numbers: Array, shifts: dict[int, Array]) -> list[Ar
 def _scattered(count: int) -> Array:
     """Weights with no pattern, of sizes from 1/2 to 1. Integer overflow is the cheapest hash."""
     places = jnp.arange(1, count + 1, dtype=jnp.int32)
-    shares = (places * places * -1640531527).astype(float) / 2.0**32
+    shares = (places * places * _GOLDEN_HASH).astype(float) / 2.0**32
     return shares + jnp.where(shares < 0, -0.5, 0.5)
 
 
@@ -63,8 +65,8 @@ def product_rule(columns: Sequence[Column], first: Array, second: Array) -> Arra
 
 
 def partials(
-    function: Callable[[dict[int, Array]], tuple[Array, Any]], columns: Sequence[Column]
-) -> tuple[Array, Any]:
+    function: Callable[[dict[int, Array]], tuple[Array, Extra]], columns: Sequence[Column]
+) -> tuple[Array, Extra]:
     """Differentiate `function(shifts) -> (array, extra)` at zero shifts, in forward mode.
 
     Returns the derivatives, in the order of `columns`, and `extra`.
@@ -84,10 +86,12 @@ def partials(
     return stacked[np.array([found.index(column) for column in columns])], extra
 
 
-def _of_one_order(function: Callable[..., Any], columns: list[Column]) -> tuple[Array, Any, Any]:
+def _of_one_order(
+    function: Callable[[dict[int, Array]], tuple[Array, Extra]], columns: list[Column]
+) -> tuple[Array, Array, Extra]:
     variables = sorted({variable for column in columns for variable in column})
 
-    def nested(point: Array, directions: Array) -> tuple[Array, tuple[Array, Any]]:
+    def nested(point: Array, directions: Array) -> tuple[Array, tuple[Array, Extra]]:
         if len(directions) == 0:
             value, extra = function(dict(zip(variables, point, strict=True)))
             return value, (value, extra)

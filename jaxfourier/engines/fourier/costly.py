@@ -1,6 +1,7 @@
 """A model as the factors that are costly to evaluate, and the rest."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,31 +10,32 @@ from ...core.validation import Numbers
 from ...models.base import is_built_in
 from ...models.sum import factors_of
 from ...runtime.layout import Layout
-from .checks import CheckedModel
+from .checks import CheckedModel, Law
 
 
 class Factors(NamedTuple):
     """Their log_cfs add up to the model's."""
 
-    costly: list[Any]
-    cheap: list[Any]
+    costly: Sequence[Law]
+    cheap: Sequence[Law]
 
     @classmethod
-    def of(cls, model: Any) -> "Factors":
-        """Of a model as methods see it. A user's factors stay checked."""
+    def of(cls, model: Law) -> "Factors":
+        """Split a model. A user's factors stay checked."""
         if not isinstance(model, CheckedModel):
             factors = factors_of(model)
             return cls([x for x in factors if x.costly], [x for x in factors if not x.costly])
-        found, checks = cls([], []), model.checks
+        groups: dict[bool, list[Law]] = {True: [], False: []}
+        checks = model.checks
         for factor in sorted(factors_of(model.layout.join(model.leaves)), key=lambda x: x.costly):
-            group = found.costly if factor.costly else found.cheap
+            group = groups[bool(factor.costly)]
             if is_built_in(factor):
                 group.append(factor)
                 continue
             group.append(CheckedModel(*Layout.split(factor), checks, model.is_moving))
             # The chance of a jump to 0 is the whole model's, and is taken out once.
             checks = checks._replace(log_survival=jnp.zeros(()))
-        return found
+        return cls(costly=groups[True], cheap=groups[False])
 
     def solve(self, z: Array, t: Array, tol: Numbers) -> tuple[Array, Array]:
         """The costly factors' log_cf, and its error."""

@@ -7,7 +7,8 @@ A model with many numbers would need as many columns, so it gets the method's ad
 """
 
 import functools
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +27,7 @@ from .smile import Task
 
 _MOST_COLUMNS = 8  # Beyond this many moving numbers, the adjoint is cheaper.
 _MOST_COSTLY_COLUMNS = 128  # Columns are interpolated, while the adjoint visits every node.
+_Inputs: TypeAlias = tuple[list[Array], Array, Chain]  # Of `invert`, after the task.
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -40,8 +42,8 @@ def invert(task: Task, leaves: list[Array], settings: Array, chain: Chain) -> In
     return Inversion.from_rows(rows, len(task.columns))
 
 
-def _invert_jvp(task: Task, primals: Any, tangents: Any) -> tuple[Inversion, Inversion]:
-    leaf_steps, _, chain_steps = tangents
+def _invert_jvp(task: Task, primals: _Inputs, tangents: _Inputs) -> tuple[Inversion, Inversion]:
+    (_, _, chain), (leaf_steps, _, chain_steps) = primals, tangents
     steps = {
         variable: step
         for variable, step in zip((MATURITY, CARRY, LOG_STRIKE), chain_steps, strict=True)
@@ -55,7 +57,7 @@ def _invert_jvp(task: Task, primals: Any, tangents: Any) -> tuple[Inversion, Inv
     variables = tuple(variable for group, _ in moving for variable in group)
     direction = ravel([step for _, step in moving])
     most = _MOST_COSTLY_COLUMNS if is_costly(task.model) else _MOST_COLUMNS
-    has_adjoint = task.columns == ((),) and len(variables) > most and primals[2].log_strike.size
+    has_adjoint = task.columns == ((),) and len(variables) > most and chain.log_strike.size
     if not has_adjoint:
         steps.update(zip(variables, direction, strict=True))
 
@@ -78,11 +80,11 @@ def _invert_jvp(task: Task, primals: Any, tangents: Any) -> tuple[Inversion, Inv
 invert.defjvp(_invert_jvp, symbolic_zeros=True)
 
 
-def _by_model(task: Task, variables: tuple[int, ...], primals: Any, direction: Array) -> Array:
+def _by_model(task: Task, variables: tuple[int, ...], primals: _Inputs, direction: Array) -> Array:
     """The values' change along `direction`: by columns going forward, and back by the adjoint."""
     point, structure = jax.tree.flatten(primals)
 
-    def slopes(point: Any) -> Array:
+    def slopes(point: Sequence[Array]) -> Array:
         wider = task._replace(columns=((), *((variable,) for variable in variables)))
         return invert(wider, *jax.tree.unflatten(structure, point)).columns[1:]
 

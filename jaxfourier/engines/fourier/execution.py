@@ -6,47 +6,52 @@ gathered, so that a few hard smiles hold up no others.
 """
 
 import functools
-import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .smile import Blocks, Smile, Smiles, Span, Task, inspect
+from .smile import Blocks, Inspection, Smile, Smiles, Span, Task, Tree, inspect
 
-_WAVE = 2048  # The smiles whose state an accelerator holds at once.
-_WAVE_STRIKES = 2**20
-_LANES = (128,)  # How many take a step together. Each size compiles the step again.
+_MOST_SMILES, _MOST_STRIKES = 2048, 2**20  # Whose state an accelerator holds at once.
+_LANES = (128,)  # How many smiles take a step together. Each size compiles the step again.
 
-Step: TypeAlias = Callable[[Smile, Any], Any]
-"""Maps a smile's work, a named tuple, to the next. It may fill in fields that were None."""
+State = TypeVar("State", bound=NamedTuple)
+
+Step: TypeAlias = Callable[[Smile, State], State]
+"""Advances the work on one smile, a named tuple. It may fill in fields that were None."""
+_Runner: TypeAlias = Callable[[Step[State], State, Array | None, tuple[int, ...]], State]
+"""Applies a step to the work of the smiles in a mask, so many lanes at a time."""
 
 
-class Repeat(NamedTuple):
+class Repeat(NamedTuple, Generic[State]):
     """Steps to take for as long as `pending(work)`. Fields that they fill in end with them."""
 
-    pending: Callable[[Any], Array]
-    steps: tuple[Any, ...]
-    lanes: tuple[int, ...] = _LANES  # Give costly steps a narrow size too, for the stragglers.
+    pending: Callable[[State], Array]
+    steps: "Steps[State]"
+    lanes: tuple[int, ...] = _LANES  # Give costly steps a narrow size too, for the last few smiles.
 
 
-class Algorithm(NamedTuple):
+Steps: TypeAlias = tuple[Step[State] | Repeat[State], ...]
+
+
+class Algorithm(NamedTuple, Generic[State]):
     """How a method prices a smile."""
 
-    blank: Any  # The work before the first step, as room for the strikes' state.
-    steps: tuple[Step | Repeat, ...]
-    read: Callable[..., Any]  # The answer from the finished work.
+    blank: State  # The work before the first step, which fixes the shapes of the strikes' state.
+    steps: Steps[State]
+    read: Callable  # The answer from the finished work: see `per_strike` and `summed`.
 
 
 def per_strike(
-    task: Task, smiles: Smiles, blocks: Blocks, algorithm: Algorithm, into: Array
+    task: Task, smiles: Smiles, blocks: Blocks, algorithm: Algorithm[State], into: Array
 ) -> Array:
     """Fill the columns of `into` with `algorithm.read(smile, work, block)`: groups of rows."""
 
-    def write(smile: Smile, work: Any, into: Array) -> Array:
-        def step(block: Array, into: Array) -> Array:
+    def write(smile: Smile, work: State, into: Array) -> Array:
+        def step(block: Array | int, into: Array) -> Array:
             # What spills past this smile's end is overwritten by the next.
             start = smile.span.start + block * blocks.width
             row = 0
@@ -58,7 +63,7 @@ def per_strike(
 
         return smile.fold(step, into)
 
-    def read(smile: Smile, work: Any) -> tuple[Array, Array]:
+    def read(smile: Smile, work: State) -> tuple[Array, Array]:
         parts = jax.vmap(functools.partial(algorithm.read, smile, work), out_axes=1)
         rows = jnp.concatenate(parts(jnp.arange(blocks.most)))
         index = jnp.arange(blocks.most * blocks.width)
@@ -66,74 +71,84 @@ def per_strike(
         return places, rows.reshape(len(rows), -1)
 
     def scatter(into: Array, real: Array, found: tuple[Array, Array]) -> Array:
-        places = jnp.where(real[:, None], found[0], into.shape[1])
-        return into.at[: found[1].shape[1], places].set(found[1].swapaxes(0, 1), mode="drop")
+        places, rows = found
+        places = jnp.where(real[:, None], places, into.shape[1])
+        return into.at[: rows.shape[1], places].set(rows.swapaxes(0, 1), mode="drop")
 
     if task.side_by_side:
         return _side_by_side(task, smiles, blocks, algorithm, read, scatter, into)
     return _in_turn(task, smiles, blocks, algorithm, write, into)
 
 
-def summed(task: Task, smiles: Smiles, blocks: Blocks, algorithm: Algorithm, onto: Array) -> Array:
+def summed(
+    task: Task, smiles: Smiles, blocks: Blocks, algorithm: Algorithm[State], onto: Array
+) -> Array:
     """Add the vector `algorithm.read(smile, work)` of every smile."""
+
+    def add(smile: Smile, work: State, onto: Array) -> Array:
+        return onto + algorithm.read(smile, work)
 
     def add_lanes(onto: Array, real: Array, found: Array) -> Array:
         return onto + jnp.where(real[:, None], found, 0).sum(axis=0)
 
     if task.side_by_side:
         return _side_by_side(task, smiles, blocks, algorithm, algorithm.read, add_lanes, onto)
-    return _in_turn(task, smiles, blocks, algorithm, lambda *a: a[2] + algorithm.read(*a[:2]), onto)
+    return _in_turn(task, smiles, blocks, algorithm, add, onto)
 
 
-def _follow(steps: Any, work: Any, take: Callable[..., Any], mask: Any, lanes: Any = _LANES) -> Any:
-    """`take(step, work, mask, lanes)` for each stretch of steps. A mask marks who takes part."""
-    for is_loop, group in itertools.groupby(steps, lambda step: isinstance(step, Repeat)):
-        if is_loop:
-            for loop in group:
-                work = _repeat(loop, work, take, mask)
-        else:
-            work = take(functools.partial(_in_order, list(group)), work, mask, lanes)
+def _follow(
+    steps: Steps[State],
+    work: State,
+    run: _Runner[State],
+    mask: Array | None,
+    lanes: tuple[int, ...] = _LANES,
+) -> State:
+    """Take the steps, each stretch between loops as one. A mask marks the smiles that take part."""
+    stretch: list[Step[State]] = []
+    for step in (*steps, None):
+        if callable(step):
+            stretch.append(step)
+            continue
+        if stretch:
+            work, stretch = run(functools.partial(_in_order, stretch), work, mask, lanes), []
+        if step is not None:
+            work = _repeat(step, work, run, mask)
     return work
 
 
-def _in_order(steps: list[Step], smile: Smile, work: Any) -> Any:
-    for step in steps:
-        work = step(smile, work)
-    return work
+def _in_order(steps: list[Step[State]], smile: Smile, work: State) -> State:
+    return functools.reduce(lambda work, step: step(smile, work), steps, work)
 
 
-def _repeat(loop: Repeat, work: Any, take: Callable[..., Any], mask: Any) -> Any:
-    def pending(work: Any) -> Array:
+def _repeat(loop: Repeat[State], work: State, run: _Runner[State], mask: Array | None) -> State:
+    def pending(work: State) -> Array:
         return loop.pending(work) if mask is None else mask & jax.vmap(loop.pending)(work)
 
-    def body(before: Any) -> Any:
-        after = _follow(
-            loop.steps, before, take, None if mask is None else pending(before), loop.lanes
-        )
-        return _fields_of(before, after)
+    def body(before: State) -> State:
+        active = None if mask is None else pending(before)
+        return _without_new_fields(before, _follow(loop.steps, before, run, active, loop.lanes))
 
     return lax.while_loop(lambda work: pending(work).any(), body, work)
 
 
-def _fields_of(before: Any, after: Any) -> Any:
-    return type(after)(
-        *(None if old is None else new for old, new in zip(before, after, strict=True))
-    )
+def _without_new_fields(before: State, after: State) -> State:
+    """A loop's state must keep its structure, so fields that were None become None again."""
+    return after._make(None if old is None else new for old, new in zip(before, after, strict=True))
 
 
 def _in_turn(
     task: Task,
     smiles: Smiles,
     blocks: Blocks,
-    algorithm: Algorithm,
-    write: Callable[..., Array],
+    algorithm: Algorithm[State],
+    write: Callable[[Smile, State, Array], Array],
     into: Array,
 ) -> Array:
-    def visit(number: Array, carried: tuple[Any, Array]) -> tuple[Any, Array]:
-        span = Span(*(column[number] for column in smiles.spans))
+    def visit(number: Array, carried: tuple[State, Array]) -> tuple[State, Array]:
+        (work, into), span = carried, Span(*(column[number] for column in smiles.spans))
         smile = Smile(task, smiles, blocks, span, inspect(task, smiles, span))
-        work = _follow(algorithm.steps, carried[0], lambda step, work, *_: step(smile, work), None)
-        return _fields_of(algorithm.blank, work), write(smile, work, carried[1])
+        work = _follow(algorithm.steps, work, lambda step, work, *_: step(smile, work), None)
+        return _without_new_fields(algorithm.blank, work), write(smile, work, into)
 
     return lax.fori_loop(0, smiles.used, visit, (algorithm.blank, into))[1]
 
@@ -142,72 +157,72 @@ def _side_by_side(
     task: Task,
     smiles: Smiles,
     blocks: Blocks,
-    algorithm: Algorithm,
-    read: Step,
-    write: Callable[..., Array],
+    algorithm: Algorithm[State],
+    read: Callable[[Smile, State], Tree],
+    write: Callable[[Array, Array, Tree], Array],
     into: Array,
 ) -> Array:
     rows = len(smiles.spans.start)
-    size = min(rows, _WAVE, max(1, _WAVE_STRIKES // (blocks.most * blocks.width)))
+    size = min(rows, _MOST_SMILES, max(1, _MOST_STRIKES // (blocks.most * blocks.width)))
     is_full = isinstance(smiles.used, int) and smiles.used == size
 
-    def wave(number: Array | int, into: Array) -> Array:
+    def lane(step: Callable[[Smile, State], object]) -> Callable:
+        return lambda context, work: step(Smile(task, smiles, blocks, *context), work)
+
+    def batch(number: Array | int, into: Array) -> Array:
         index = number * size + jnp.arange(size)
         real = index < smiles.used
         spans = Span(*(column[jnp.where(real, index, 0)] for column in smiles.spans))
         everyone = None if is_full else real
-        context = (
-            spans,
-            _gathered(functools.partial(inspect, task, smiles), (spans,), None, everyone),
-        )
+        inspect_one = functools.partial(inspect, task, smiles)
+        context: tuple[Span, Inspection] = spans, _gathered(inspect_one, (spans,), None, everyone)
 
-        def lane(step: Step) -> Callable[..., Any]:
-            return lambda context, work: step(Smile(task, smiles, blocks, *context), work)
+        def run(step: Step[State], work: State, mask: Array | None, lanes: tuple) -> State:
+            mask = everyone if mask is real else mask
+            return _gathered(lane(step), (context, work), work, mask, lanes)
 
-        def take(step: Step, work: Any, mask: Array, lanes: Any) -> Any:
-            return _gathered(
-                lane(step), (context, work), work, everyone if mask is real else mask, lanes
-            )
-
-        blank = jax.tree.map(
-            lambda leaf: jnp.broadcast_to(leaf, (size, *leaf.shape)), algorithm.blank
-        )
-        work = _follow(algorithm.steps, blank, take, real)
+        blank = jax.tree.map(lambda x: jnp.broadcast_to(x, (size, *x.shape)), algorithm.blank)
+        work = _follow(algorithm.steps, blank, run, real)
         return write(into, real, jax.vmap(lane(read))(context, work))
 
-    return wave(0, into) if size == rows else lax.fori_loop(0, -(-smiles.used // size), wave, into)
+    if size == rows:
+        return batch(0, into)
+    return lax.fori_loop(0, -(-smiles.used // size), batch, into)
 
 
 def _gathered(
-    function: Callable[..., Any], arguments: Any, old: Any, mask: Array | None, sizes: Any = _LANES
-) -> Any:
+    function: Callable[..., State],
+    arguments: tuple[object, ...],
+    old: State | None,
+    mask: Array | None,
+    sizes: tuple[int, ...] = _LANES,
+) -> State:
     """`vmap(function)` on just the masked rows. The others keep their `old` values, or are 0."""
     if mask is None:
         return jax.vmap(function)(*arguments)
     together, size, count = jax.vmap(jax.jit(function)), len(mask), mask.sum()
     new = jax.tree.map(jnp.zeros_like, jax.eval_shape(together, *arguments))
     if old is not None:
-        new = type(new)(
-            *(fresh if kept is None else kept for kept, fresh in zip(old, new, strict=True))
-        )
+        new = new._make(zero if kept is None else kept for kept, zero in zip(old, new, strict=True))
     widths = sorted({min(lanes, size) for lanes in sizes}, reverse=True)
     queue = jnp.nonzero(mask, size=size + widths[0], fill_value=size)[0]
 
-    def advance(lanes: int, state: tuple[Array, Any]) -> tuple[Array, Any]:
-        rows = lax.dynamic_slice_in_dim(queue, state[0], lanes)
-        # Spare lanes repeat the first, so that they add no turns to its loops.
-        sources = jnp.where(rows < size, rows, rows[0])
-        found = together(*jax.tree.map(lambda leaf: leaf[sources], arguments))
-        return state[0] + lanes, jax.tree.map(
-            lambda to, x: to.at[rows].set(x, mode="drop"), state[1], found
-        )
-
-    state = jnp.zeros_like(count), new
-    for lanes in widths:
+    def drain(lanes: int, done: Array, results: State) -> tuple[Array, State]:
+        """Take rows from the queue while they fill 3/4 of the lanes, or all if none is narrower."""
         least = 1 if lanes == widths[-1] else 3 * lanes // 4
-        state = lax.while_loop(
-            lambda state, least=least: count - state[0] >= least,  # type: ignore[misc]
-            functools.partial(advance, lanes),
-            state,
-        )
-    return state[1]
+
+        def advance(state: tuple[Array, State]) -> tuple[Array, State]:
+            done, results = state
+            rows = lax.dynamic_slice_in_dim(queue, done, lanes)
+            # Spare lanes repeat the first, so that they add no turns to its loops.
+            sources = jnp.where(rows < size, rows, rows[0])
+            found = together(*jax.tree.map(lambda leaf: leaf[sources], arguments))
+            done += lanes
+            return done, jax.tree.map(lambda to, x: to.at[rows].set(x, mode="drop"), results, found)
+
+        return lax.while_loop(lambda state: count - state[0] >= least, advance, (done, results))
+
+    done = jnp.zeros_like(count)
+    for lanes in widths:
+        done, new = drain(lanes, done, new)
+    return new

@@ -1,17 +1,17 @@
 """Runs a method on a table of smiles, alone or under `vmap`."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap, sequential_vmap
 
-from ...kernels.fusion import one_kernel_on_any_jax
+from ...kernels.fusion import Function, one_kernel_on_any_jax
 from .columns import MIXTURE
 from .execution import per_strike, summed
+from .method import Scheme
 from .smile import Blocks, Smile, Smiles, Span, Task
 from .tracing import explaining_tracer_errors
 
@@ -21,12 +21,12 @@ def row_count(task: Task) -> int:
     return len(task.columns) + 2 * scheme_of(task)._estimates_error
 
 
-def scheme_of(task: Task) -> Any:
+def scheme_of(task: Task) -> Scheme:
     """The method's scheme, without its numbers."""
     return task.method.join([0.0] * len(task.method.shapes))
 
 
-def fused(task: Task, function: Callable[..., Any]) -> Callable[..., Any]:
+def fused(task: Task, function: Function) -> Function:
     """The function as one kernel, if the method is one that gains by it."""
     return one_kernel_on_any_jax(function) if scheme_of(task)._in_one_kernel else function
 
@@ -37,13 +37,10 @@ def solve(task: Task, blocks: Blocks, smiles: Smiles, into: Array | None = None)
     with explaining_tracer_errors(task.model):
         algorithm = scheme_of(task)._algorithm(task, blocks)
 
-        def read(smile: Smile, work: Any, block: Array) -> list[Array]:
+        def read(smile: Smile, work: NamedTuple, block: Array) -> list[Array]:
             """An expired smile gives 0, and an invalid model NaN."""
-            is_live, nan_if_invalid = smile.span.maturity > 0, smile.inspection.nan_if_invalid
-            return [
-                jnp.where(is_live, part, 0) + nan_if_invalid
-                for part in algorithm.read(smile, work, block)
-            ]
+            is_live, parts = smile.span.maturity > 0, algorithm.read(smile, work, block)
+            return [jnp.where(is_live, part, 0) + smile.inspection.nan_if_invalid for part in parts]
 
         return per_strike(task, smiles, blocks, algorithm._replace(read=read), rows)
 
@@ -86,11 +83,12 @@ def _end_to_end(many: Smiles, used: int | None) -> Smiles:
         model=many.spans.model + number * many.models.shape[1],
         start=many.spans.start + number * many.log_strike.shape[1],
     )
-    spans, count = Span(*map(jnp.ravel, spans)), size * rows
-    if used is None:
-        real = (jnp.arange(rows)[None, :] < many.used[:, None]).ravel()
+    spans = Span(*map(jnp.ravel, spans))
+    count: Array | int = size * rows
+    if not isinstance(used, int):
+        real = (jnp.arange(rows)[None, :] < jnp.asarray(many.used)[:, None]).ravel()
         order = jnp.nonzero(real, size=size * rows)[0]
-        spans, count = Span(*(column[order] for column in spans)), real.sum()  # type: ignore[assignment]
+        spans, count = Span(*(column[order] for column in spans)), real.sum()
     models = many.models.reshape(size * many.models.shape[1], many.models.shape[2])
     return Smiles(models, many.settings[0], spans, count, many.log_strike.ravel())
 

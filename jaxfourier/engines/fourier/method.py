@@ -1,7 +1,7 @@
 """What a method is: a way from a characteristic function to out-of-the-money prices."""
 
 import abc
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import equinox as eqx
 from jax import Array
@@ -17,12 +17,12 @@ class Inversion(NamedTuple):
     That is the call where the strike is at or above the forward, and the put elsewhere.
     """
 
-    columns: Any  # The payoff's value first, then the derivatives that were asked for.
-    error: Any = None  # Of the value, if the method estimates one.
-    missed: Any = None  # 1 where that error is beyond the absolute tolerance, and else 0.
+    columns: Array  # The payoff's value first, then the derivatives that were asked for.
+    error: Array | None = None  # Of the value, if the method estimates one.
+    missed: Array | None = None  # 1 where that error is beyond the absolute tolerance, and else 0.
 
     @classmethod
-    def from_rows(cls, rows: Any, columns: int) -> "Inversion":
+    def from_rows(cls, rows: Array, columns: int) -> "Inversion":
         """From the rows that an algorithm gives."""
         return cls(rows[:columns], *rows[columns:])
 
@@ -34,7 +34,7 @@ class Scheme(Protocol):
     _in_one_kernel: ClassVar[bool]
 
     @property
-    def rtol(self) -> Any:
+    def rtol(self) -> Array | float | None:
         """The share of its price by which a result may be off, or None for no such limit."""
 
     def _block_width(self, usual: int) -> int:
@@ -50,7 +50,7 @@ class Scheme(Protocol):
 class Method(eqx.Module):
     """Base class of the ways to invert a characteristic function."""
 
-    __getattribute__ = object.__getattribute__  # As in `PlainRecord`.
+    __getattribute__ = object.__getattribute__  # Quicker than Equinox's: see `PlainRecord`.
     _needs_carry: ClassVar[bool] = False
 
     @abc.abstractmethod

@@ -1,8 +1,9 @@
 """What a method works on: the strikes of one maturity, under one model."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +12,10 @@ from jax import Array, lax
 from ...kernels.fusion import keep
 from ...models.base import is_built_in, is_valid
 from ...runtime.layout import Layout
-from .checks import CheckedModel, Checks, check_formula
+from .checks import CheckedModel, Checks, Law, check_formula
 from .columns import MATURITY, Column, shifted
+
+Tree = TypeVar("Tree")
 
 
 class Payoff(NamedTuple):
@@ -48,7 +51,7 @@ class Smiles(NamedTuple):
     models: Array  # One row of numbers for each.
     settings: Array  # The method's numbers.
     spans: Span
-    used: Any  # How many spans count, in the order of their starts.
+    used: Array | int  # How many spans count, in the order of their starts.
     log_strike: Array  # ln(strike / forward), with a block to spare at the end.
 
 
@@ -62,8 +65,8 @@ class Blocks(NamedTuple):
 class Inspection(NamedTuple):
     """What is known of the model before a smile's work begins."""
 
-    nan_if_invalid: Array  # 0, or NaN for an invalid model.
-    checks: Checks | None
+    nan_if_invalid: Array  # 0 for a valid model. Adding it marks an invalid one's results.
+    checks: Checks | None  # None for a built-in model.
 
 
 def inspect(task: Task, smiles: Smiles, span: Span) -> Inspection:
@@ -97,24 +100,22 @@ class Smile:
     @property
     def maturity(self) -> Array:
         """In years. NaN if there is nothing to price, which ends every loop at once."""
-        return (
-            jnp.where(self.span.maturity > 0, self.span.maturity, jnp.nan)
-            + self.inspection.nan_if_invalid
-        )
+        maturity = jnp.where(self.span.maturity > 0, self.span.maturity, jnp.nan)
+        return maturity + self.inspection.nan_if_invalid
 
-    def model(self, shifts: dict[int, Array] | None = None) -> tuple[Any, Array]:
+    def model(self, shifts: dict[int, Array] | None = None) -> tuple[Law, Array]:
         """The model and the maturity, with any variables shifted."""
         shifts = shifts or {}
         t = self.maturity + shifts[MATURITY] if MATURITY in shifts else self.maturity
         return self.model_of(shifted(self.task.model, self.numbers, shifts), bool(shifts)), t
 
-    def model_of(self, leaves: list[Array], is_moving: bool) -> Any:
-        """The model with these leaves."""
+    def model_of(self, leaves: list[Array], is_moving: bool) -> Law:
+        """The model with these leaves. `is_moving` says that they carry derivatives."""
         if (checks := self.inspection.checks) is None:
             return self.task.model.join(leaves)
         return CheckedModel(self.task.model, leaves, checks, is_moving)
 
-    def cut(self, values: Array, block: Array | int, beyond: Any) -> Array:
+    def cut(self, values: Array, block: Array | int, beyond: Array | float) -> Array:
         """One block of a flat chain's values, with `beyond` past the smile's last strike."""
         width, offset = self.blocks.width, block * self.blocks.width
         found = lax.dynamic_slice_in_dim(
@@ -127,37 +128,34 @@ class Smile:
         chain = self.smiles.log_strike
         return self.cut(chain, block, chain[self.span.start])
 
-    def fold(self, step: Callable[[Any, Any], Any], initial: Any) -> Any:
+    def fold(self, step: Callable[[Array | int, Tree], Tree], initial: Tree) -> Tree:
         """Apply `step(block, carried)` to each block."""
         if self.blocks.most == 1:
             return step(0, initial)
         return lax.fori_loop(0, (self.span.size - 1) // self.blocks.width + 1, step, initial)
 
-    def update(self, change: Callable[[Any, Any], Any], state: Any) -> Any:
+    def update(self, change: Callable[[Array | int, Tree], Tree], state: Tree) -> Tree:
         """Replace each block's state by `change(block, state)`."""
 
-        def step(block: Array, state: Any) -> Any:
-            def put(rows: Array, new: Array) -> Array:
-                return lax.dynamic_update_index_in_dim(
-                    rows, new, block, 0, allow_negative_indices=False
-                )
-
+        def step(block: Array | int, state: Tree) -> Tree:
             # All reading ends before any writing, or XLA copies the whole state to be safe.
-            return jax.tree.map(put, state, keep(change(block, block_of(state, block))))
+            return with_block(state, block, keep(change(block, block_of(state, block))))
 
         return self.fold(step, state)
 
 
-def block_of(state: Any, block: Array | int) -> Any:
-    """One block of the strikes' state."""
-    return jax.tree.map(
-        lambda rows: lax.dynamic_index_in_dim(
-            rows, block, keepdims=False, allow_negative_indices=False
-        ),
-        state,
-    )
+def block_of(state: Tree, block: Array | int) -> Tree:
+    """Entry `block` on the first axis of each array."""
+    read = functools.partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+    return jax.tree.map(lambda rows: read(rows, block), state)
 
 
-def choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
+def with_block(state: Tree, block: Array | int, new: Tree) -> Tree:
+    """The arrays with that entry replaced."""
+    write = functools.partial(lax.dynamic_update_index_in_dim, allow_negative_indices=False)
+    return jax.tree.map(lambda rows, part: write(rows, part, block, 0), state, new)
+
+
+def choose(condition: Array, chosen: Tree, otherwise: Tree) -> Tree:
     """`jnp.where` over pytrees."""
     return jax.tree.map(lambda yes, no: jnp.where(condition, yes, no), chosen, otherwise)

@@ -18,7 +18,7 @@ formula is looked over by `scan`. `adjoint` is the way back, for gradients.
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -28,13 +28,13 @@ from jax import Array
 
 from ....core.validation import Domain, is_traced
 from ..costly import is_costly
-from ..execution import Algorithm, Repeat
+from ..execution import Algorithm, Repeat, Steps
 from ..method import Method
 from ..smile import Blocks, Task
 from . import adjoint, aliasing, answer, grids, panels, period, sampling, scan, wings
-from .work import Estimate, Work
+from .work import Best, Estimate, Work
 
-INTEGRATE = (
+INTEGRATE: Steps[Work] = (
     scan.scan_formula,
     period.ask_for_moments,
     Repeat(
@@ -51,7 +51,7 @@ INTEGRATE = (
 )
 
 
-def _with_wings(integrate: tuple[Any, ...]) -> tuple[Any, ...]:
+def _with_wings(integrate: Steps[Work]) -> Steps[Work]:
     choose_line = Repeat(wings.lacks_line, (wings.choose_line,))
     return wings.start, Repeat(wings.lacks_digits, (choose_line, *integrate, wings.keep_better))
 
@@ -73,8 +73,8 @@ class Auto(Method):
     def _scheme(self) -> "Tolerances":
         tol, rtol = self.tol, self.rtol
         is_double = jax.config.jax_enable_x64
-        floors = (1e-14, 1e-13) if is_double else (5e-6, 1e-4)
-        for name, asked, floor in (("tol", tol, floors[0]), ("rtol", rtol, floors[1])):
+        least_tol, least_rtol = (1e-14, 1e-13) if is_double else (5e-6, 1e-4)
+        for name, asked, floor in (("tol", tol, least_tol), ("rtol", rtol, least_rtol)):
             if asked is not None and asked < floor:
                 x64 = 'call jax.config.update("jax_enable_x64", True) at start-up, or '
                 raise ValueError(
@@ -90,28 +90,25 @@ class Auto(Method):
 class Tolerances:
     """`Auto` as compiled code sees it."""
 
-    tol: Any
-    rtol: Any
-    most_segments: Any = 8192.0  # In one band. It bounds the time that a hopeless maturity takes.
+    tol: Array | float
+    rtol: Array | float | None
+    most_segments: Array | float = 8192.0  # In a band. It bounds a hopeless maturity's time.
     _estimates_error: ClassVar[bool] = True
     _in_one_kernel: ClassVar[bool] = True
 
     def _block_width(self, usual: int) -> int:
         return usual
 
-    def _algorithm(self, task: Task, blocks: Blocks) -> Algorithm:
+    def _algorithm(self, task: Task, blocks: Blocks) -> Algorithm[Work]:
         blank = Estimate.blank(task, blocks)
+        work = Work(estimate=blank, trial=blank.columns)
         steps = (*panels.STEPS, *INTEGRATE) if is_costly(task.model) else INTEGRATE
-        if self.rtol is None:
-            return Algorithm(
-                Work(blank, blank.columns), (answer.weigh_default, *steps), answer.read
-            )
-        work = Work(
-            blank, blank.columns, best=wings.Best(blank, jnp.zeros((blocks.most, 2, blocks.width)))
-        )
-        return Algorithm(work, (answer.weigh_default, *_with_wings(steps)), answer.read)
+        if self.rtol is not None:
+            work = work._replace(best=Best(blank, jnp.zeros((blocks.most, 2, blocks.width))))
+            steps = _with_wings(steps)
+        return Algorithm(work, (answer.weigh_default, *steps), answer.read)
 
-    def _adjoint_algorithm(self, task: Task, blocks: Blocks, weights: Array) -> Algorithm:
+    def _adjoint_algorithm(self, task: Task, blocks: Blocks, weights: Array) -> Algorithm[Work]:
         return adjoint.extend(self._algorithm(task, blocks), weights)
 
 

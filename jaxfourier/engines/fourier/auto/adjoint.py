@@ -5,6 +5,7 @@ grid that passes is noted on a tape. The weights are then carried from the strik
 of those grids, and from there back through `log_cf` by reverse-mode autodiff.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -19,10 +20,9 @@ from ..execution import Algorithm, Repeat
 from ..smile import Smile, block_of
 from . import answer
 from .integrand import Integrand, log_cf, transform
-from .work import SEGMENT, Band, Work, within
+from .work import SEGMENT, Band, Tape, Work, within
 
-_MOST_GRIDS = 48
-_MOST_GRIDS_WITH_WINGS = 512
+_MOST_GRIDS, _MOST_GRIDS_WITH_WINGS = 48, 512  # A longer tape gives a NaN gradient.
 
 
 class Accepted(NamedTuple):
@@ -32,39 +32,34 @@ class Accepted(NamedTuple):
     low: Array  # The log-strikes that it was added to.
     high: Array
     complete: Array
-    order: Array
+    order: Array  # Of its line, like the moment that was divided out.
     log_moment: Array
-    cutoff: Array
-    passes: Array
+    cutoff: Array  # Of the scan, or infinity.
+    passes: Array  # How many lines came before its own.
+
+    @classmethod
+    def from_row(cls, row: Array) -> "Accepted":
+        """Read a row of the tape."""
+        return cls(Band(*row[: len(Band._fields)]), *row[len(Band._fields) :])
 
 
-class Tape(NamedTuple):
-    """The accepted grids, and how far they have been replayed."""
-
-    rows: Array
-    length: Array
-    row: Array
-    segment: Array
-    by_survival: Array  # The weight on ln P(no default), until the first segment has taken it.
+_ROW_LENGTH = len(Band._fields) + len(Accepted._fields) - 1
 
 
-def extend(algorithm: Algorithm, weights: Array) -> Algorithm:
-    """The algorithm that prices, followed by the way back."""
+def extend(algorithm: Algorithm[Work], weights: Array) -> Algorithm[Work]:
+    """The algorithm that prices, followed by the reverse pass."""
 
     def start(smile: Smile, work: Work) -> Work:
-        rows = jnp.zeros((_MOST_GRIDS if work.best is None else _MOST_GRIDS_WITH_WINGS, 11))
-        zero = jnp.zeros(())
+        most = _MOST_GRIDS if work.best is None else _MOST_GRIDS_WITH_WINGS
+        rows, zero = jnp.zeros((most, _ROW_LENGTH)), jnp.zeros(())
         return work._replace(tape=Tape(rows, jnp.int32(0), jnp.int32(0), zero, zero))
 
     def is_left(work: Work) -> Array:
         return work.tape.row < work.tape.length
 
-    steps = (
-        start,
-        *algorithm.steps,
-        lambda smile, work: _turn_back(smile, work, weights),
-        Repeat(is_left, (lambda smile, work: _replay_segment(smile, work, weights),)),
-    )
+    turn_back = functools.partial(_start_gradient, weights=weights)
+    replay = Repeat(is_left, (functools.partial(_replay_segment, weights=weights),))
+    steps = (start, *algorithm.steps, turn_back, replay)
     return Algorithm(algorithm.blank, steps, lambda _, work: work.gradient)
 
 
@@ -82,17 +77,17 @@ def record(
     return work._replace(tape=tape._replace(rows=rows, length=tape.length + wanted))
 
 
-def _passes(work: Work, block: Array) -> Array | float:
+def _passes(work: Work, block: Array | int) -> Array | float:
     return 0.0 if work.best is None else block_of(work.best.history, block)[0]
 
 
-def _turn_back(smile: Smile, work: Work, weights: Array) -> Work:
+def _start_gradient(smile: Smile, work: Work, weights: Array) -> Work:
     """Start the gradient: NaN if a weighted price has no derivative. Weigh the default too."""
-    integrand, first = Integrand(smile, work), _accepted(work.tape.rows[0])
+    integrand, first = Integrand(smile, work), Accepted.from_row(work.tape.rows[0])
 
-    def add(block: Array, sums: Array) -> Array:
+    def add(block: Array | int, sums: Array) -> Array:
         own, log_strike = smile.cut(weights, block, 0), integrand.log_strike(block)
-        is_unsure = (own != 0) & jnp.isnan(answer.read(smile, work, block)[0][1])
+        is_unsure = (own != 0) & jnp.isnan(answer.read(smile, work, block).columns[1])
         is_summed = within(first.band.interval, log_strike) & (_passes(work, block) == 0)
         share = jnp.where(is_summed, 1 / jnp.expm1(first.band.period / 2), -1.0 * (log_strike < 0))
         by_survival = jnp.where(own * share == 0, 0, own * share * jnp.exp(log_strike))
@@ -106,17 +101,14 @@ def _turn_back(smile: Smile, work: Work, weights: Array) -> Work:
     return work._replace(tape=tape, gradient=gradient)
 
 
-def _accepted(row: Array) -> Accepted:
-    return Accepted(Band(*row[:4]), *row[4:])
-
-
 def _replay_segment(smile: Smile, work: Work, weights: Array) -> Work:
     """Add what one segment of nodes contributes to the gradient."""
     integrand, tape = Integrand(smile, work), work.tape
-    grid = _accepted(tape.rows[tape.row])
+    grid = Accepted.from_row(tape.rows[tape.row])
     band, first = grid.band, tape.segment * SEGMENT
 
-    def gather(block: Array, moments: Array) -> Array:
+    # First the weights go from the strikes to the nodes, by the transpose of the strike sum.
+    def gather(block: Array | int, moments: Array) -> Array:
         log_strike = integrand.log_strike(block)
         wanted = within(jnp.stack([grid.low, grid.high]), log_strike)
         wanted &= _passes(work, block) == grid.passes
@@ -138,6 +130,7 @@ def _replay_segment(smile: Smile, work: Work, weights: Array) -> Work:
     if checks is not None and not smile.task.payoff.asset:
         points = jnp.append(points, checks.anchors[0])
 
+    # Then they go from the nodes to the model's numbers.
     def formula(numbers: Array) -> Array:
         model = smile.model_of(smile.task.model.cut(numbers), True)
         return log_cf(model, points, smile.maturity)

@@ -5,6 +5,8 @@ import numpy as np
 from jax import Array
 
 from ....kernels.fusion import keep
+from ..checks import Checks
+from ..method import Inversion
 from ..smile import Payoff, Smile, block_of
 from .integrand import Integrand
 from .work import Estimate, Work, within
@@ -18,7 +20,7 @@ def weigh_default(smile: Smile, work: Work) -> Work:
     return work._replace(survival=ratios)
 
 
-def on_this_line(smile: Smile, work: Work, block: Array) -> Estimate:
+def on_this_line(smile: Smile, work: Work, block: Array | int) -> Estimate:
     """One block's estimate, with the frequencies that were left out counted as error."""
     integrand, estimate = Integrand(smile, work), block_of(work.estimate, block)
     log_strike = integrand.log_strike(block)
@@ -27,14 +29,14 @@ def on_this_line(smile: Smile, work: Work, block: Array) -> Estimate:
     return estimate._replace(errors=estimate.errors + jnp.where(lacking, rest, 0))
 
 
-def final(smile: Smile, work: Work, block: Array) -> Estimate:
+def final(smile: Smile, work: Work, block: Array | int) -> Estimate:
     """One block's best estimate."""
     if work.best is None:
         return on_this_line(smile, work, block)
     return block_of(work.best.estimate, block)
 
 
-def read(smile: Smile, work: Work, block: Array) -> list[Array]:
+def read(smile: Smile, work: Work, block: Array | int) -> Inversion:
     """Keep values within their bounds, and compare their errors with the tolerance."""
     integrand, estimate, tol = Integrand(smile, work), final(smile, work, block), smile.scheme.tol
     log_strike = integrand.log_strike(block)
@@ -45,24 +47,22 @@ def read(smile: Smile, work: Work, block: Array) -> list[Array]:
     allowed = jnp.sqrt(tol) * jnp.maximum(abs(estimate.columns), scale[None])
     columns = jnp.where(estimate.excess <= allowed, estimate.columns, jnp.nan)
     columns = jnp.where(np.arange(len(columns))[:, None] == 0, value, columns)
-    if work.survival is not None:
-        columns += _after_default(integrand, smile.log_strike(block), log_strike, moneyness)
+    if (checks := smile.inspection.checks) is not None:
+        columns += _after_default(integrand, checks, smile.log_strike(block), log_strike, moneyness)
     # A strike beyond the period is given 0, which must not hide a formula that gave NaN.
     columns = jnp.where(jnp.isnan(estimate.error)[None], jnp.nan, columns)
-    return [
-        columns,
-        estimate.error[None],
-        jnp.where(estimate.excess[:1] <= tol * scale[None], 0.0, 1.0),
-    ]
+    error, is_met = estimate.error[None], estimate.excess[:1] <= tol * scale[None]
+    return Inversion(columns, error, missed=jnp.where(is_met, 0.0, 1.0))
 
 
-def _after_default(integrand: Integrand, actual: Array, shifted: Array, moneyness: Array) -> Array:
-    """What the out-of-the-money option gains from the mass at 0, given both log-strikes."""
+def _after_default(
+    integrand: Integrand, checks: Checks, actual: Array, shifted: Array, moneyness: Array
+) -> Array:
+    """The option's gain from the mass at 0. `shifted` is over the forward given survival."""
     at_zero, at_one = integrand.unit_residues
     cash = jnp.where(actual < 0, jnp.exp(actual), 0)[None] * at_one
     cash -= jnp.where(shifted < 0, moneyness, 0)[None] * integrand.residues[1]
-    is_plain = integrand.smile.inspection.checks.log_survival == 0  # type: ignore[union-attr]
-    cash = jnp.where(is_plain & (at_one != 0), 0, cash)
+    cash = jnp.where((checks.log_survival == 0) & (at_one != 0), 0, cash)
     return cash + at_zero * ((actual >= 0) & (shifted < 0))[None]
 
 

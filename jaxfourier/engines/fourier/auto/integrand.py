@@ -5,8 +5,9 @@ Re[exp(k s) cf(u - ia) / (s (s - 1))] / pi, plus the residues of the poles at s 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,17 +15,25 @@ from jax import Array, lax
 
 from ....kernels import elementary as fast
 from ....kernels.fusion import keep
+from ..checks import Law
 from ..columns import LOG_STRIKE, Column, partials, product_rule
 from ..costly import Factors
 from ..smile import Smile
 from .work import Line, Tail, Work
 
-PROBES = 16
-"""Moments tried on each side of the line."""
+PROBES = 16  # Moments tried on each side of the line. Together they fill one tile.
+# No distribution's transform exceeds its value at u = 0. Re log_cf may seem to by this much.
+MOST_LEVEL = 0.01
+_ERROR_SHARES = 8  # Each source of error may take one such share of the tolerance.
+_DENSITY_MARGIN = 1e4  # On `tol` times a density's peak, where rounding dominates.
+# A derivative's integrand has not begun to decay if it keeps this share over half a tile, while
+# Re log_cf is still above this level. Both were found by measurement.
+_FLAT_SHARE, _FLAT_LEVEL = 0.99, -10
 
 
 def central_line(smile: Smile) -> Line:
     """Midway between the poles, where every model's function exists."""
+    # The moments are probed from 0.35 to about 150 beyond each pole.
     distances = np.tile(0.35 * 1.5 ** np.arange(PROBES), (2, 1))
     return Line(0.5, 0.0, smile.scheme.tol, jnp.array([0.0, 1.0]), jnp.asarray(distances, float))
 
@@ -34,7 +43,7 @@ class Values(NamedTuple):
 
     u: Array
     values: Array  # (columns, nodes), with exp(-iu centre) / pi included.
-    factors: Array  # The same without the characteristic function.
+    factors: Array  # `values` without the characteristic function and that phase.
     log_cf: Array
     noise: Array  # The relative error of rounding and interpolation, in units of the precision.
 
@@ -48,7 +57,7 @@ class Integrand:
 
     @property
     def line(self) -> Line:
-        """Where it is integrated."""
+        """The line of integration."""
         return central_line(self.smile) if self.work.line is None else self.work.line
 
     @property
@@ -68,15 +77,15 @@ class Integrand:
 
     @property
     def model_rows(self) -> np.ndarray:
-        """Each column's place among those."""
+        """Each column's place in `model_columns`."""
         places = {column: at for at, column in enumerate(self.model_columns)}
         return np.array([places[_of_model(column)] for column in self.columns])
 
     @property
     def targets(self) -> Array:
         """What each source of error may cost each column. A derivative gives up two digits."""
-        leeway = 100.0 if fast.precision().bits == 64 else 10.0
-        return self.line.tol / 8 * jnp.array([leeway ** len(column) for column in self.columns])
+        loss = 100.0 if fast.precision().bits == 64 else 10.0
+        return self.line.tol / _ERROR_SHARES * jnp.array([loss ** len(x) for x in self.columns])
 
     @property
     def unit_residues(self) -> tuple[np.ndarray, np.ndarray]:
@@ -87,8 +96,8 @@ class Integrand:
         return at_zero[:, None], own[:, None] * (1.0 - payoff.asset)
 
     @property
-    def residues(self) -> tuple[Any, Any]:
-        """The same for the poles, which a model that can default moves."""
+    def residues(self) -> tuple[np.ndarray, np.ndarray | Array]:
+        """The residues at s = 0 and 1: `unit_residues`, unless a chance of default moves them."""
         at_zero, at_one = self.unit_residues
         if self.work.survival is None:
             return at_zero, at_one
@@ -99,14 +108,16 @@ class Integrand:
         checks = self.smile.inspection.checks
         return self.smile.log_strike(block) + (0.0 if checks is None else checks.log_survival)
 
-    def relative_derivatives(self, log_of: Any) -> tuple[Array, Array]:
+    def relative_derivatives(self, log_of: Callable[..., Array]) -> tuple[Array, Array]:
         """Each column's model derivative of exp(f) over exp(f), and f = log_of(model, t)."""
         columns = list(map(_of_model, self.columns))
         ratios, (value,) = self._relative(columns, lambda model, t: (log_of(model, t),))
         return ratios, value
 
-    def _relative(self, columns: list[Column], log_of: Any) -> tuple[Array, Any]:
-        def relative(shifts: dict[int, Array]) -> tuple[Array, Any]:
+    def _relative(self, columns: list[Column], log_of: Callable[..., tuple]) -> tuple[Array, tuple]:
+        """`relative_derivatives`, where `log_of` gives a tuple that starts with f."""
+
+        def relative(shifts: dict[int, Array]) -> tuple[Array, tuple]:
             found = log_of(*self.smile.model(shifts))
             # exp(change), where the change is zero but its derivatives are not.
             change = found[0] - lax.stop_gradient(found[0])
@@ -142,18 +153,19 @@ class Integrand:
         z = lax.complex(u, -order)
         if self.work.interpolant is None:
             ratios, exponent = self.relative_derivatives(lambda model, t: log_cf(model, z, t))
-            floor: Any = 2
+            floor: Array | int = 2
         else:
             ratios, exponent, error = self._interpolated(z)
             floor = 2 + error / fast.precision().eps
         exponent = keep(exponent - self.line.log_moment)
-        # No distribution's transform exceeds its value at u = 0. NaN ends the work at once.
-        level = jnp.where(exponent.real < 0.01, exponent.real, jnp.nan)
+        # A formula that is no distribution's gives NaN, which ends the work at once.
+        level = jnp.where(exponent.real < MOST_LEVEL, exponent.real, jnp.nan)
         phase = fast.exp(lax.complex(level, exponent.imag - u * centre))
         phase = keep(phase if is_sound is None else jnp.where(is_sound, phase, 0))
 
         s = lax.complex(1 - order, -u)
         factors = keep(ratios * self.by_strike(keep(transform(self.smile, s)), s))
+        # Rounding in an exponent is a relative error in its exponential.
         size = modulus(exponent) + abs(u * centre) + jnp.abs(self.line.log_moment)
         return Values(u, factors * phase[None, :], factors, exponent, floor + size / 4)
 
@@ -178,11 +190,8 @@ class Integrand:
         If the characteristic function's modulus does not grow, the rest of a vanilla's
         integral is at most its last value times `limit`.
         """
-        u, level, factors = (
-            samples.u[-4:],
-            samples.log_cf[-4:].real,
-            modulus(samples.factors[:, -4:]),
-        )
+        u, level = samples.u[-4:], samples.log_cf[-4:].real
+        factors = modulus(samples.factors[:, -4:])
         model, t = self.smile.model()
         rebound = model.rebound(lax.complex(u, jnp.full_like(u, -self.line.order)), t)
         if rebound is None:
@@ -196,12 +205,13 @@ class Integrand:
             bounds = jnp.where(self.is_cut(limit), bounds[:, -1:], bounds)
         if any(self.columns):
             # A derivative's integrand may be tiny, and yet level for a very long way.
-            is_level = factors[:, -1:] > 0.99 * modulus(samples.factors[:, -16:-15])
-            is_open = is_level & (level[-1] > -10) & np.array([[bool(c)] for c in self.columns])
+            is_level = factors[:, -1:] > _FLAT_SHARE * modulus(samples.factors[:, -16:-15])
+            is_open = is_level & (level[-1] > _FLAT_LEVEL)
+            is_open &= np.array([[bool(c)] for c in self.columns])
             bounds = jnp.where(is_open, jnp.maximum(bounds, 2 * self.targets[:, None]), bounds)
         return Tail(bounds.max(axis=1), (bounds * jnp.minimum(rebound, 1)[None, :]).max(axis=1))
 
-    def is_cut(self, limit: Array) -> Any:
+    def is_cut(self, limit: Array) -> Array | bool:
         """Whether a grid that reaches `limit` has passed the point where the formula fails."""
         return self.work.scan is not None and limit >= self.work.scan.cutoff
 
@@ -212,10 +222,8 @@ class Integrand:
     def errors(self, error: Array, mass: Array | float) -> Array:
         """Rows for `Estimate.errors`. Unbounded columns are judged against their peak."""
         is_density = self.smile.task.payoff.cash * self.smile.task.payoff.asset
-        tol = self.smile.scheme.tol
-        shares = jnp.where(
-            np.arange(len(self.columns)) == 0, 1e4 * tol * is_density, jnp.sqrt(tol) / 100
-        )
+        tol, is_value = self.smile.scheme.tol, np.arange(len(self.columns)) == 0
+        shares = jnp.where(is_value, _DENSITY_MARGIN * tol * is_density, jnp.sqrt(tol) / 100)
         return jnp.concatenate([error[:is_density], jnp.maximum(error - shares * mass, 0)])[:, None]
 
 
@@ -223,7 +231,7 @@ def _of_model(column: Column) -> Column:
     return tuple(variable for variable in column if variable != LOG_STRIKE)
 
 
-def log_cf(model: Any, z: Array, t: Array) -> Array:
+def log_cf(model: Law, z: Array, t: Array) -> Array:
     """The model's formula, as an array like `z`."""
     return jnp.asarray(model.log_cf(z, t), z.dtype)
 
@@ -248,4 +256,4 @@ def phase_advance(values: Array) -> Array:
 def modulus(z: Array) -> Array:
     """|z| to within a factor of 1.09, from above, without a square that could underflow."""
     x, y = abs(z.real), abs(z.imag)
-    return jnp.maximum(x, y) + 0.42 * jnp.minimum(x, y)
+    return jnp.maximum(x, y) + 0.42 * jnp.minimum(x, y)  # Just above sqrt(2) - 1, for x = y.

@@ -22,7 +22,7 @@ MOST_PANELS = 16
 
 
 class Interpolant(NamedTuple):
-    """It has a row for log_cf, and one for each relative derivative of the function."""
+    """The panels, with a row for log_cf, and one for each relative derivative of the function."""
 
     scale: Array
     cutoff: Array  # The frequency at which the panels end.
@@ -55,5 +55,5 @@ class Interpolant(NamedTuple):
 
 
 def divisor(z: Array) -> Array:
-    """It vanishes where every log_cf does."""
+    """What is divided out before interpolating. Like every log_cf, it vanishes at 0 and -i."""
     return z * (z + 1j)

@@ -9,8 +9,12 @@ from ....kernels.elementary import precision
 from ....kernels.fusion import keep
 from ..smile import Smile
 from .integrand import PROBES, Integrand
-from .sampling import CHECKS, Request, Samples, request_segment
-from .work import Band, GridState, Line, Tail, Work
+from .sampling import CHECKS, request_segment
+from .work import Band, GridState, Line, Request, Samples, Tail, Work
+
+# A short period makes large terms that cancel. So it reaches at least this far either way in
+# log-strike, by the bits of a float, and on one side at least 1 / _MOST_SKEW as far as the other.
+_LEAST_REACH, _MOST_SKEW = {64: 0.25, 32: 1.0}, 8
 
 
 def probe_orders(line: Line) -> Array:
@@ -55,31 +59,34 @@ def choose(smile: Smile, work: Work) -> Work:
     second attempt, since the edge is checked.
     """
     integrand = Integrand(smile, work)
-    line, eps = integrand.line, precision().eps
+    line = integrand.line
     orders = probe_orders(line)
-    values = work.samples.log_cf.reshape(orders.shape)
-    log_moment, imaginary = values.real, values.imag
+    log_moment, sound = _screen_moments(work.samples.log_cf.reshape(orders.shape), line)
 
-    slopes = keep(jnp.diff(log_moment, prepend=0.0) / jnp.diff(line.distances, prepend=0.0))
-    slack = math.sqrt(eps)
-    convex = jnp.diff(slopes, prepend=-jnp.inf) >= -slack * (1 + abs(slopes))
-    sound = convex & (abs(imaginary) <= slack) & jnp.isfinite(log_moment)
-    index = jnp.arange(PROBES)[None, :]
-    sound = index < jnp.where(sound, PROBES, index).min(axis=1, keepdims=True)
-
+    # A moment bounds the time value by exp(log_moment - |order - line.order| |k|) times a
+    # factor from the payoff. Solve for the k at which that is a quarter of the target.
     rate = abs(orders.ravel() - 0.5) + 0.5
     payoff = integrand.by_strike(rate ** sum(smile.task.payoff) / (2 * rate - 1), rate)
     excess = (4 * payoff / integrand.targets[:, None]).max(axis=0)
     extent = (log_moment + jnp.log(excess).reshape(orders.shape)) / abs(orders - line.order)
     left, right = jnp.where(sound & (extent == extent), extent, jnp.inf).min(axis=1)
 
-    # Between the poles the moments of order 0 and 1 always serve. A short period makes
-    # large terms that cancel, and the money needs some room on both sides.
-    nearest, farthest = 0.25 if eps < 1e-10 else 1.0, 2 * jnp.log(32 / line.tol)
+    # Between the poles the moments of order 0 and 1 always serve.
+    nearest, farthest = _LEAST_REACH[precision().bits], 2 * jnp.log(32 / line.tol)
     down, up = jnp.clip(left, nearest, farthest), jnp.clip(right, nearest, farthest)
-    left = jnp.where(line.is_central, jnp.maximum(down, up / 8), left)
-    right = jnp.where(line.is_central, jnp.maximum(up, down / 8), right)
+    left = jnp.where(line.is_central, jnp.maximum(down, up / _MOST_SKEW), left)
+    right = jnp.where(line.is_central, jnp.maximum(up, down / _MOST_SKEW), right)
 
     band = Band(jnp.zeros(()), right + left + 0 * smile.maturity, (right - left) / 2, jnp.ones(()))
     request = request_segment(band, jnp.zeros(()), line.order)
     return work._replace(grid=work.grid._replace(band=band), request=request)
+
+
+def _screen_moments(values: Array, line: Line) -> tuple[Array, Array]:
+    """The log-moments, and which to trust: outward, for as long as they are real and convex."""
+    log_moment, imaginary, slack = values.real, values.imag, math.sqrt(precision().eps)
+    slopes = keep(jnp.diff(log_moment, prepend=0.0) / jnp.diff(line.distances, prepend=0.0))
+    convex = jnp.diff(slopes, prepend=-jnp.inf) >= -slack * (1 + abs(slopes))
+    sound = convex & (abs(imaginary) <= slack) & jnp.isfinite(log_moment)
+    index = jnp.arange(PROBES)[None, :]
+    return log_moment, index < jnp.where(sound, PROBES, index).min(axis=1, keepdims=True)

@@ -4,7 +4,6 @@ The moments, the first grid and the bands all ask here, so that the model is com
 """
 
 import math
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,47 +12,14 @@ from jax import Array, lax
 from ....kernels.elementary import precision, scale
 from ....kernels.fusion import keep, total
 from ....kernels.waves import TILE, rounding
-from ..smile import Smile, block_of, choose
+from ..smile import Smile, block_of, choose, with_block
 from .integrand import Integrand, modulus, phase_advance
-from .work import SEGMENT, Band, Tail, Work
+from .work import MOST_NODES, SEGMENT, Band, Request, Samples, Work
 
-MOST_NODES = 512
-"""In the first grid."""
-
-# Where a band's interpolant is tested, as shares of its limit, and how far past a node.
+# Where a band's interpolant is tested, as shares of its limit, and how far past an even node.
+# Multiples of the golden ratio scatter the offsets, each at least 0.2 from any node.
 CHECKS = np.geomspace(0.012, 0.9, 16)
 OFFSETS = 0.2 + 0.6 * (np.arange(1, 17) * (math.sqrt(5) - 1) / 2 % 1) + np.arange(1, 17) % 2
-
-
-class Request(NamedTuple):
-    """Tiles `tile` to `last`. Tile 0 is `extra`, and the others are the nodes from `first` on."""
-
-    extra: Array  # Complex points off the grid.
-    step: Array
-    first: Array
-    tile: Array
-    last: Array
-
-
-class Samples(NamedTuple):
-    """What the request gave."""
-
-    terms: Array  # (tiles, real or imaginary, columns, TILE), times the step.
-    noise: Array  # Each term's relative rounding error, in units of the precision.
-    log_cf: Array  # On the latest tile, from which the rest comes too.
-    tail: Tail
-    shortfall: Array  # ln(tail / target), for the column that lacks most,
-    decay: Array  # and the power of the frequency by which that falls.
-    advance: Array  # See `phase_advance`.
-
-    @classmethod
-    def blank(cls, columns: int) -> "Samples":
-        """Room for the longest request."""
-        tiles, zero, zeros = 1 + MOST_NODES // TILE, jnp.zeros(()), jnp.zeros(columns)
-        terms, noise = jnp.zeros((tiles, 2, columns, TILE)), jnp.zeros((tiles, TILE))
-        return cls(
-            terms, noise, jnp.zeros(TILE, complex), Tail(zeros, zeros), zero, zero, zero + 0j
-        )
 
 
 def check_cells(band: Band) -> Array:
@@ -61,19 +27,14 @@ def check_cells(band: Band) -> Array:
     return 2 * jnp.floor(jnp.asarray(CHECKS, float) * (SEGMENT / 2 * band.segments))
 
 
-def request_segment(band: Band, segment: Array, order: Array) -> Request:
+def request_segment(band: Band, segment: Array, order: Array | float) -> Request:
     """One segment of a band, with the checks if it is the top one; or the first grid's start."""
     step, is_first = 2 * math.pi / band.period, band.floor == 0
     u = jnp.tile(step * (check_cells(band) + jnp.asarray(OFFSETS, float)), TILE // len(CHECKS))
     has_checks = ~is_first & (segment == band.segments - 1)
     tile, last = jnp.where(has_checks, 0, 1), jnp.where(is_first, 1, SEGMENT // TILE)
-    return Request(
-        lax.complex(u, jnp.full_like(u, -order)),
-        step,
-        SEGMENT * segment,
-        jnp.int32(tile),
-        jnp.int32(last),
-    )
+    extra = lax.complex(u, jnp.full_like(u, -order))
+    return Request(extra, step, SEGMENT * segment, jnp.int32(tile), jnp.int32(last))
 
 
 def has_tiles_left(work: Work) -> Array:
@@ -90,9 +51,8 @@ def sample_tile(smile: Smile, work: Work) -> Work:
     integrand, request, old = Integrand(smile, work), work.request, work.samples
     index = _positions(request, request.tile)
     on_grid = lax.complex(request.step * index, jnp.full(TILE, -integrand.line.order, float))
-    found = integrand.sample(
-        keep(jnp.where(request.tile == 0, request.extra, on_grid)), work.grid.band.centre
-    )
+    z = keep(jnp.where(request.tile == 0, request.extra, on_grid))
+    found = integrand.sample(z, work.grid.band.centre)
     terms = scale(found.values, (request.step * jnp.where(index == 0, 0.5, 1))[None, :])
 
     nodes = request.first + TILE * request.tile.astype(float)
@@ -104,28 +64,17 @@ def sample_tile(smile: Smile, work: Work) -> Work:
     grows = (work.grid.band.floor == 0) & (request.tile > 0) & (shortfall > 0) & is_worthwhile
     grows &= ~integrand.is_complete(tail, request.step * nodes)
 
-    def put(rows: Array, new: Array) -> Array:
-        return lax.dynamic_update_index_in_dim(
-            rows, new, request.tile, 0, allow_negative_indices=False
-        )
-
-    terms, noise = put(old.terms, jnp.stack([terms.real, terms.imag])), put(old.noise, found.noise)
-    return work._replace(
-        request=request._replace(tile=request.tile + 1, last=request.last + grows),
-        samples=Samples(
-            terms, noise, found.log_cf, tail, shortfall, decay, phase_advance(found.values)
-        ),
-    )
+    terms = with_block(old.terms, request.tile, jnp.stack([terms.real, terms.imag]))
+    noise = with_block(old.noise, request.tile, found.noise)
+    request = request._replace(tile=request.tile + 1, last=request.last + grows)
+    new = Samples(terms, noise, found.log_cf, tail, shortfall, decay, phase_advance(found.values))
+    return work._replace(request=request, samples=new)
 
 
 def taper(smile: Smile, work: Work) -> Work:
     """Cut the band out of the samples with its smooth windows, and add up the terms' sizes."""
-    integrand, request, samples, grid = (
-        Integrand(smile, work),
-        work.request,
-        work.samples,
-        work.grid,
-    )
+    integrand = Integrand(smile, work)
+    request, samples, grid = work.request, work.samples, work.grid
     # The first grid's extent is known only now.
     segments = jnp.where(grid.band.floor == 0, request.last * (TILE / SEGMENT), grid.band.segments)
     band = grid.band._replace(segments=segments.astype(float))
@@ -136,25 +85,21 @@ def taper(smile: Smile, work: Work) -> Work:
     checks = jnp.tile(check_cells(band) + jnp.asarray(OFFSETS, float), TILE // len(CHECKS))
 
     def one(tile: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        index = _positions(request, tile)
+        (terms, lanes), index = state, _positions(request, tile)
         share = jnp.where(tile == 0, checks, index) / (SEGMENT * band.segments)
         lower, upper = lax.cond(
             complete & (band.floor == 0),
             lambda: jnp.stack([jnp.ones(TILE), jnp.zeros(TILE)]),
             lambda: band.windows(share, complete),
         )
-        part, relative = keep(block_of((state[0], samples.noise), tile))
+        part, relative = keep(block_of((terms, samples.noise), tile))
         # A window's own rounding does not shrink with the window.
-        noise = precision().eps * (
-            lower * (relative + rounding(index - request.first)) + (lower != 0)
-        )
+        roundings = lower * (relative + rounding(index - request.first)) + (lower != 0)
+        noise = precision().eps * roundings
         sizes = jnp.stack([lower, noise, upper])[:, None] * modulus(lax.complex(*part))[None]
-        part, lanes = keep(
-            (part * (lower - upper)[None, None], state[1] + jnp.where(tile == 0, 0, sizes))
-        )
-        return lax.dynamic_update_index_in_dim(
-            state[0], part, tile, 0, allow_negative_indices=False
-        ), lanes
+        part *= (lower - upper)[None, None]
+        part, lanes = keep((part, lanes + jnp.where(tile == 0, 0, sizes)))
+        return with_block(terms, tile, part), lanes
 
     start = jnp.int32(jnp.where(is_top & (band.floor > 0), 0, 1))
     lanes = jnp.zeros((3, *samples.terms.shape[2:]))

@@ -14,30 +14,28 @@ from jax import Array, lax
 from ....kernels.elementary import precision
 from ..checks import dead_level
 from ..costly import Factors
-from ..smile import Smile
-from .integrand import Integrand, log_cf
-from .work import Work
+from ..smile import Smile, choose
+from .integrand import MOST_LEVEL, Integrand, log_cf
+from .work import Scan, Work
 
 SOUND, OVERFLOWS, JUMPS = 0, 1, 2
 _RATIO = 1.12
-_FREQUENCIES = 0.25 * _RATIO ** np.arange(160)
+_FREQUENCIES = 0.25 * _RATIO ** np.arange(160)  # Up to about 2e7.
 _ORDER = 6  # Of the differences in which a jump stands out from a smooth function.
 _MOST_ZOOMS, _ZOOMS_TO_CONFIRM = 64, 7
+# These were found by measurement.
+_SMALLEST_JUMP = 2e-3  # In log_cf, over 1 + |Re log_cf|.
+_ALIVE, _DYING = 0.8, 0.55  # Shares of `dead_level`: the function is used until between the two.
+_CLIMB_TURNS = 40  # Two for each halving of the stride.
 
 Formula = Callable[[Array], Array]
 
 
-class Scan(NamedTuple):
-    """What was seen."""
-
-    u: Array
-    level: Array  # Re log_cf there, and at the nearest peak if it has any.
-    cutoff: Array  # The formula is not used beyond this frequency.
-    fault: Array  # Why not: `SOUND` if it has merely died.
-
-    def highest_beyond(self, limit: Array) -> Array:
-        """The highest level from `limit` on."""
-        return jnp.where(self.u >= limit, self.level, -jnp.inf).max()
+class _Zoom(NamedTuple):
+    at: Array  # The rough stretch, as the place of its first frequency.
+    low: Array  # The frequencies that it has been narrowed to,
+    high: Array
+    depth: Array  # and in how many zooms.
 
 
 def scan_formula(smile: Smile, work: Work) -> Work:
@@ -56,7 +54,7 @@ def scan_formula(smile: Smile, work: Work) -> Work:
 
 
 def _scan_interpolant(smile: Smile, work: Work) -> Scan:
-    """It ends with its panels."""
+    """Scan a costly model through its interpolant, which ends where the panels do."""
     cutoff, line = work.interpolant.cutoff, Integrand(smile, work).line
     if smile.inspection.checks is None:
         return Scan(jnp.zeros(1), jnp.full(1, -jnp.inf, float), cutoff, jnp.int32(SOUND))
@@ -76,7 +74,7 @@ def scan(formula: Formula) -> Scan:
     u, index = jnp.asarray(_FREQUENCIES, float), jnp.arange(len(_FREQUENCIES))
     values = formula(u)
     level = values.real
-    broken = jnp.where(level < 0.01, len(u), index).min()
+    broken = jnp.where(level < MOST_LEVEL, len(u), index).min()
     is_peak = _peaks(level) & (index < broken)
 
     # An unstable scheme climbs back before it overflows, and is inexact somewhat before that.
@@ -86,20 +84,21 @@ def scan(formula: Formula) -> Scan:
     level = jnp.where(index <= end, level, -jnp.inf)
     cutoff = jnp.where(broken < len(u), jnp.where(level[end] < -1, u[end], jnp.nan), jnp.inf)
 
-    jump = _first_jump(formula, values, level > 0.8 * dead_level())
+    jump = _first_jump(formula, values, level > _ALIVE * dead_level())
     fault = jnp.where(jump < cutoff, JUMPS, jnp.where(broken < len(u), OVERFLOWS, SOUND))
     cutoff = jnp.minimum(cutoff, jump)
     places, level = _climb(formula, level, (is_peak & (index < end)).any())
     level = jnp.where(u <= cutoff, level, -jnp.inf)
 
     # Where it has died for good, its logarithm may be ln(0), which has no derivative.
-    last_alive = jnp.where(level > 0.8 * dead_level(), index, 0).max()
-    is_dead = (last_alive < len(u) - 1) & (level[last_alive] < 0.55 * dead_level())
+    last_alive = jnp.where(level > _ALIVE * dead_level(), index, 0).max()
+    is_dead = (last_alive < len(u) - 1) & (level[last_alive] < _DYING * dead_level())
     cutoff = jnp.where(is_dead, jnp.minimum(cutoff, u[last_alive]), cutoff)
     return Scan(places, level, cutoff, fault)
 
 
 def _peaks(level: Array) -> Array:
+    """The local maxima that rise by more than rounding could."""
     before, after = jnp.append(0.0, level[:-1]), jnp.append(level[1:], -jnp.inf)
     rounding = precision().eps ** 0.4 * (1 + abs(level))
     return (level > before + rounding) & (level >= after) & (np.arange(len(level)) > 0)
@@ -112,12 +111,13 @@ def _climb(formula: Formula, level: Array, wanted: Array) -> tuple[Array, Array]
 
     def halve(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         # Each size of stride is tried to the right, then to the left.
-        trial = state[0] + jnp.where(turn % 2 == 0, 0.5, -0.5) * 0.5 ** (turn // 2) * reach
+        places, heights = state
+        trial = places + jnp.where(turn % 2 == 0, 0.5, -0.5) * 0.5 ** (turn // 2) * reach
         height = formula(trial).real
-        is_higher = (height > state[1]) & (height < 0.01)
-        return jnp.where(is_higher, trial, state[0]), jnp.where(is_higher, height, state[1])
+        is_higher = (height > heights) & (height < MOST_LEVEL)
+        return choose(is_higher, (trial, height), state)
 
-    places, heights = lax.fori_loop(0, jnp.where(wanted, 40, 0), halve, (u, level))
+    places, heights = lax.fori_loop(0, jnp.where(wanted, _CLIMB_TURNS, 0), halve, (u, level))
     on_peak = wanted & (abs(places - u) < 0.99 * reach) & (level > -jnp.inf)
     # A peak also stands for those between it and the next that was found.
     return jnp.where(on_peak, _RATIO**3 * u, u), jnp.where(on_peak, heights, level)
@@ -135,39 +135,35 @@ def _first_jump(formula: Formula, values: Array, alive: Array) -> Array:
     Each rough stretch is magnified in turn. Unlike anything smooth, a jump keeps its size.
     """
     u, count = jnp.asarray(_FREQUENCIES, float), len(values) - _ORDER
-    least = 2e-3 * (1 + abs(values[_ORDER:].real))
+    least = _SMALLEST_JUMP * (1 + abs(values[_ORDER:].real))
     # A drift's phase is smooth, but on this grid its differences grow without bound.
     top = jnp.where(alive, jnp.arange(len(u)), 0).max()
     undrifted = values - 1j * (values[top].imag / u[top]) * u
-    is_rough = (
-        (jnp.minimum(_roughness(values), _roughness(undrifted)) > least)
-        & alive[_ORDER:]
-        & alive[:-_ORDER]
-    )
+    is_rough = jnp.minimum(_roughness(values), _roughness(undrifted)) > least
+    is_rough = is_rough & alive[_ORDER:] & alive[:-_ORDER]
 
-    def next_stretch(first: Array) -> tuple[Array, ...]:
+    def next_stretch(first: Array) -> _Zoom:
         at = jnp.where(is_rough & (jnp.arange(count) >= first), jnp.arange(count), count).min()
-        return at, u[at], u[jnp.minimum(at + _ORDER, len(u) - 1)], jnp.zeros((), int)
+        return _Zoom(at, u[at], u[jnp.minimum(at + _ORDER, len(u) - 1)], jnp.zeros((), int))
 
-    def zoom(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        zooms, at, low, high, depth = state
-        points = low + (high - low) * (jnp.arange(32, dtype=float) - 3) / 25
+    def zoom(state: tuple[Array, _Zoom]) -> tuple[Array, _Zoom]:
+        zooms, (at, low, high, depth) = state
+        # The stretch in 25 steps, and half a difference's width beyond each end.
+        points = low + (high - low) * (jnp.arange(32, dtype=float) - _ORDER // 2) / 25
         found = formula(points)
         threshold = least[at] / 2
         # Near a zero of the function its logarithm is rough, but it is not.
         size = jnp.exp(found - jnp.maximum(values.real[at + _ORDER], found.real.max()))
         roughness = jnp.minimum(_roughness(found), 4 * abs(jnp.diff(size, _ORDER)))
         first = jnp.argmax(roughness > jnp.maximum(threshold, 0.5 * roughness.max()))
-        closer = at, points[first], points[first + _ORDER], depth + 1
+        closer = _Zoom(at, points[first], points[first + _ORDER], depth + 1)
         stays = roughness.max() > threshold
-        return zooms + 1, *(
-            jnp.where(stays, *pair) for pair in zip(closer, next_stretch(at + _ORDER), strict=True)
-        )
+        return zooms + 1, choose(stays, closer, next_stretch(at + _ORDER))
 
-    def is_undecided(state: tuple[Array, ...]) -> Array:
-        return (state[0] < _MOST_ZOOMS) & (state[1] < count) & (state[4] < _ZOOMS_TO_CONFIRM)
+    def is_undecided(state: tuple[Array, _Zoom]) -> Array:
+        zooms, now = state
+        return (zooms < _MOST_ZOOMS) & (now.at < count) & (now.depth < _ZOOMS_TO_CONFIRM)
 
-    *_, low, _, depth = lax.while_loop(
-        is_undecided, zoom, (jnp.zeros((), int), *next_stretch(jnp.zeros((), int)))
-    )
-    return jnp.where(depth >= _ZOOMS_TO_CONFIRM, low, jnp.inf)
+    start = jnp.zeros((), int), next_stretch(jnp.zeros((), int))
+    _, last = lax.while_loop(is_undecided, zoom, start)
+    return jnp.where(last.depth >= _ZOOMS_TO_CONFIRM, last.low, jnp.inf)

@@ -5,7 +5,6 @@ the strikes within a few standard deviations of the one that it was chosen for.
 """
 
 import math
-from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,28 +16,18 @@ from ..costly import Factors
 from ..smile import Smile, block_of, choose
 from .answer import on_this_line
 from .integrand import PROBES, Integrand, central_line, log_cf
-from .work import Estimate, Line, Work
+from .work import Best, Line, Wings, Work
 
 _MOST_PASSES = 64
+_WIDEST_STRIP = 1e7  # In orders beyond a pole, for a model all of whose moments are finite.
 # Candidate orders, as shares of the way from a pole to the last finite moment.
 _SHARES = 1 / (1 + np.exp(-np.linspace(-19, 8, 256)))
+# Where a line's moments are probed, as shares of the way to the singularity on either side.
 _PROBE_SHARES = 0.97 * 0.6 ** np.arange(PROBES)[::-1]
-
-
-class Best(NamedTuple):
-    """Each strike's best estimate so far."""
-
-    estimate: Estimate
-    history: Array  # The pass that gave it, and 1 if a pass was aimed at the strike.
-
-
-class Wings(NamedTuple):
-    """The next pass."""
-
-    passes: Array
-    target: Array  # The highest log-strike that lacks digits, or -inf.
-    lacks_line: Array
-    moments: Array  # The orders between which they are finite, from the second pass on.
+# These were found by measurement.
+_ROUNDINGS = 45  # A line's tolerance, in roundings of the integrand's own mass.
+_COSTLY_MARGIN = 1000  # A costly model's line is held to no less than `rtol` over this.
+_MOST_MOMENT_ERROR = 0.1  # In a costly model's log-moment, for its order to be a candidate.
 
 
 def start(smile: Smile, work: Work) -> Work:
@@ -66,23 +55,23 @@ def choose_line(smile: Smile, work: Work) -> Work:
     )
     is_call = wings.target >= 0
     pole, outward = jnp.where(is_call, 1.0, 0.0), jnp.where(is_call, 1.0, -1.0)
-    strip = jnp.minimum(jnp.where(is_call, ends[1] - 1, -ends[0]), 1e7)
-    # Roughly the integrand's own mass, times a few roundings.
-    finest: Any = 45 * precision().eps
+    strip = jnp.minimum(jnp.where(is_call, ends[1] - 1, -ends[0]), _WIDEST_STRIP)
+    finest: Array | float = _ROUNDINGS * precision().eps
     if (factors := Factors.of(model)).costly:
         # Fewer candidates, from a twentieth beyond the pole, and each a rough upper bound.
         shares = jax.nn.sigmoid(jnp.linspace(-jnp.log(20 + 20 * strip), 5, 64))
         orders = pole + outward * strip * shares
         values, errors = factors.solve(-1j * orders, t, math.inf)
         log_moments = (values + factors.rest(-1j * orders, t)).real + errors
-        log_moments = jnp.where(errors < 0.1, log_moments, jnp.inf)
-        finest = jnp.maximum(finest, smile.scheme.rtol / 1000)
+        log_moments = jnp.where(errors < _MOST_MOMENT_ERROR, log_moments, jnp.inf)
+        finest = jnp.maximum(finest, smile.scheme.rtol / _COSTLY_MARGIN)
     else:
         shares = jnp.asarray(_SHARES, float)
         orders = pole + outward * strip * shares
         log_moments = log_cf(model, -1j * orders, t).real
-    barrier = jnp.log(strip * shares * (1 - shares))
-    size = (1 - orders) * wings.target + log_moments - barrier
+    # The log of the integrand at u = 0, with a penalty for nearing either end of the strip.
+    clearance = jnp.log(strip * shares * (1 - shares))
+    size = (1 - orders) * wings.target + log_moments - clearance
     best = jnp.argmin(jnp.where(jnp.isfinite(size), size, jnp.inf))
 
     order, inward = orders[best], strip * shares[best]
@@ -96,9 +85,9 @@ def choose_line(smile: Smile, work: Work) -> Work:
 
 def keep_better(smile: Smile, work: Work) -> Work:
     """Take this pass's estimate where it has the smaller error, and find the next target."""
-    integrand, (passes, target, *_) = Integrand(smile, work), work.wings
+    integrand, passes, target = Integrand(smile, work), work.wings.passes, work.wings.target
 
-    def compare(block: Array, old: Best) -> Best:
+    def compare(block: Array | int, old: Best) -> Best:
         log_strike, latest = integrand.log_strike(block), on_this_line(smile, work, block)
         same_side = (log_strike >= 0) == (target >= 0)
         better = (passes == 0) | (same_side & (latest.error < old.estimate.error))
@@ -108,7 +97,7 @@ def keep_better(smile: Smile, work: Work) -> Work:
 
     best = smile.update(compare, work.best)
 
-    def highest(block: Array, found: Array) -> Array:
+    def highest(block: Array | int, found: Array) -> Array:
         estimate, history = block_of(best, block)
         allowed = 0.5 * smile.scheme.rtol * abs(estimate.columns[0]) + 1e3 * precision().tiny
         lacking = (estimate.error > allowed) & (history[1] == 0)

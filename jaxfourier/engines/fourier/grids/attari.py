@@ -5,7 +5,7 @@ from collections.abc import Callable
 from jax import Array
 
 from ....core.arrays import namespace
-from ....models.base import Model
+from ..checks import Law
 from .portable import characteristic, trig_sum
 from .quadrature import Quadrature, off_zero, over_iw
 
@@ -18,7 +18,7 @@ class Attari(Quadrature):
     probabilities', but its pole at w = i calls for short steps.
     """
 
-    def _calls(self, model: Model, t: Array, carry: Array | None) -> Callable[[Array], Array]:
+    def _calls(self, model: Law, t: Array, carry: Array | None) -> Callable[[Array], Array]:
         xp = namespace(t)
         step, w, weight = self._rule(t)
         phi = characteristic(model, off_zero(w) + 0j, t)

@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -11,8 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ....models.base import Model
-from ..checks import CheckedModel
+from ..checks import CheckedModel, Law
 from ..columns import CARRY, LOG_STRIKE, partials
 from ..execution import Algorithm
 from ..method import Method
@@ -37,7 +36,7 @@ class GridMethod(Method):
         return {}
 
     @abc.abstractmethod
-    def _calls(self, model: Model, t: Array, carry: Array | None) -> Callable[[Array], Array]:
+    def _calls(self, model: Law, t: Array, carry: Array | None) -> Callable[[Array], Array]:
         """Do one maturity's work, and return k -> undiscounted call / forward.
 
         k is a vector of ln(strike / forward). `carry` is ln(forward / spot), given if
@@ -45,12 +44,12 @@ class GridMethod(Method):
         `tune` passes floats and NumPy arrays, so write it with `portable`.
         """
 
-    def _calls_with_default(self, model: Any, t: Array, carry: Array) -> Callable[[Array], Array]:
+    def _calls_with_default(self, model: Law, t: Array, carry: Array) -> Callable[[Array], Array]:
         """A call is worth nothing after a jump to 0, so that only moves the forward."""
         if not isinstance(model, CheckedModel):
             return self._calls(model, t, carry)
         shift = model.log_survival(t)
-        calls = self._calls(model.with_log_survival(shift), t, carry - shift)  # type: ignore[arg-type]
+        calls = self._calls(model.with_log_survival(shift), t, carry - shift)
         return lambda k: calls(k + shift)
 
     def _scheme(self) -> "OnGrid":
@@ -79,7 +78,7 @@ class OnGrid:
 
     def _adjoint_algorithm(self, task: Task, blocks: Blocks, weights: Array) -> Algorithm:
         def pull_back(smile: Smile, _: _GridWork) -> _GridWork:
-            def add(block: Array, gradient: Array) -> Array:
+            def add(block: Array | int, gradient: Array) -> Array:
                 own = smile.cut(weights, block, 0)
 
                 def weighted(numbers: Array) -> Array:
@@ -101,7 +100,7 @@ def _price(smile: Smile, work: _GridWork) -> _GridWork:
         carry = smile.span.carry + shifts.get(CARRY, 0.0)
         value = _payoffs(smile, *smile.model(shifts), carry)
 
-        def fill(block: Array, _: Array) -> Array:
+        def fill(block: Array | int, _: Array) -> Array:
             return value(smile.log_strike(block) + shifts.get(LOG_STRIKE, 0.0))
 
         return smile.update(fill, lax.stop_gradient(work.found[:, 0])), None
@@ -109,7 +108,7 @@ def _price(smile: Smile, work: _GridWork) -> _GridWork:
     return _GridWork(partials(prices, smile.task.columns)[0].swapaxes(0, 1))
 
 
-def _payoffs(smile: Smile, model: Any, t: Array, carry: Array) -> Callable[[Array], Array]:
+def _payoffs(smile: Smile, model: Law, t: Array, carry: Array) -> Callable[[Array], Array]:
     calls = smile.scheme.method._calls_with_default(model, t, carry)
     return _apply(smile.task.payoff, lambda k: calls(k) + jnp.where(k < 0, jnp.expm1(k), 0))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from jax import Array
 
-from ....models.base import Model
+from ..checks import Law
 from .damping import Damped
 from .portable import trig_sum
 
@@ -14,11 +14,11 @@ class CarrMadan(Damped):
 
     It uses the trapezoid rule on `n` frequencies from 0 to `limit`, and needs the shortest
     range of any quadrature here. `alpha` is positive, and E[S^(alpha + 1)] must be finite.
-    None means 1.75 where the moments allow it with room to spare, and otherwise a safe
+    None means 1.75 where the moments allow it by a wide margin, and otherwise a safe
     value, chosen for each maturity.
     """
 
-    def _calls(self, model: Model, t: Array, carry: Array | None) -> Callable[[Array], Array]:
+    def _calls(self, model: Law, t: Array, carry: Array | None) -> Callable[[Array], Array]:
         step, terms, undamp = self._terms(model, t)
         damped = trig_sum(terms)
         return lambda k: undamp(k, damped(step * k))

@@ -14,6 +14,7 @@ from ....kernels.cumulants import cumulants
 from ....kernels.elementary import precision
 from ....models.base import Model
 from ....runtime.dispatch import traced
+from ..checks import Law
 from .base import GridMethod
 from .portable import characteristic, cis, keep, trig_sum
 from .settings import node_count, positive_number, screened
@@ -49,7 +50,7 @@ class COS(GridMethod):
             raise ValueError(f"cumulants = {cumulants!r} is not valid: it must be 2 or 4")
         self.payoff, self.cumulants = payoff, cumulants
 
-    def _calls(self, model: Model, t: Array, carry: Array | None) -> Callable[[Array], Array]:
+    def _calls(self, model: Law, t: Array, carry: Array | None) -> Callable[[Array], Array]:
         xp = namespace(t)
         mean, spread = xp.asarray(_mean_and_spread(model, t, self.cumulants), float)
         length = 2 * screened(self.width) * spread
@@ -84,7 +85,7 @@ class COS(GridMethod):
 
 
 @traced
-def _mean_and_spread(model: Model, t: Array, count: Array) -> Array:
+def _mean_and_spread(model: Law, t: Array, count: Array) -> Array:
     model, t = lax.stop_gradient((model, t))
     first, second, fourth = cumulants(lambda p: model.log_cf(-1j * p, t))
     spread = jnp.sqrt(abs(second) + jnp.where(count == 4, jnp.sqrt(abs(fourth)), 0))

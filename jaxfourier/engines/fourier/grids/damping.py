@@ -12,11 +12,12 @@ from ....core.validation import POSITIVE
 from ....kernels.elementary import precision
 from ....models.base import Model
 from ....runtime.dispatch import traced
+from ..checks import Law
 from .portable import characteristic, reciprocal
 from .quadrature import Quadrature
 from .settings import positive_number, screened
 
-_CANDIDATES = (1.75, 1.25, 0.9, 0.65)
+_CANDIDATES = (1.75, 1.25, 0.9, 0.65)  # For alpha=None, which takes the largest that is safe.
 # The sum cancels down from E[(S / F)^(alpha + 1)], so this loses under two digits.
 _LARGEST_LOG_MOMENT = 4.0
 
@@ -30,7 +31,7 @@ class Damped(Quadrature):
         super().__init__(n, limit)
         self.alpha = None if alpha is None else positive_number("alpha", alpha)
 
-    def _terms(self, model: Model, t: Array) -> tuple[Array, Array, Callable[..., Array]]:
+    def _terms(self, model: Law, t: Array) -> tuple[Array, Array, Callable[..., Array]]:
         """The step h, terms c_n, and the call from k and Re sum_n c_n exp(-i n h k)."""
         xp = namespace(t)
         step, w, weight = self._rule(t)
@@ -80,15 +81,15 @@ def _moments(model: Model, maturities: Array, order: Array) -> tuple[Array, Arra
 
 
 @traced
-def _damping(model: Model, t: Array, alpha: Array | None) -> Array:
+def _damping(model: Law, t: Array, alpha: Array | None) -> Array:
     """The alpha to use: NaN for one beyond the moments, and a safe one for None."""
     model, t = lax.stop_gradient((model, t))
-    room = model.moment_range(t)[1] - 1
+    highest = model.moment_range(t)[1] - 1
     if alpha is not None:
-        return jnp.where(alpha < room, screened(alpha), jnp.nan)
+        return jnp.where(alpha < highest, screened(alpha), jnp.nan)
     # The step's error falls with the distance to the nearest singularity: the pole at
     # alpha = 0, or the end of the moments. Between the poles, -1/2 suits every model.
     candidates = jnp.array(_CANDIDATES)
     log_moments = model.log_cf(-1j * (candidates + 1), t).real
-    safe = (2 * candidates <= room) & (log_moments <= _LARGEST_LOG_MOMENT)
+    safe = (2 * candidates <= highest) & (log_moments <= _LARGEST_LOG_MOMENT)
     return jnp.where(safe, candidates, -0.5).max()

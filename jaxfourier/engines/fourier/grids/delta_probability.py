@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from ....core.arrays import namespace
 from ....core.validation import as_flags
-from ....models.base import Model
+from ..checks import Law
 from .portable import characteristic, cis, trig_sum
 from .quadrature import Quadrature, off_zero, over_iw
 
@@ -32,7 +32,7 @@ class DeltaProbability(Quadrature):
         # Here a block's spare places would cost as much as its strikes.
         return 1 if self.per_strike else usual
 
-    def _calls(self, model: Model, t: Array, carry: Array | None) -> Callable[[Array], Array]:
+    def _calls(self, model: Law, t: Array, carry: Array | None) -> Callable[[Array], Array]:
         xp = namespace(t)
         step, w, weight = self._rule(t)
 

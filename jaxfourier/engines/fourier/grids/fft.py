@@ -9,6 +9,7 @@ from jax import Array
 from ....core.arrays import constant, namespace
 from ....kernels.elementary import precision
 from ....models.base import Model
+from ..checks import Law
 from .damping import Damped
 from .portable import cis, keep
 from .settings import screened
@@ -36,7 +37,7 @@ class FFT(FFTRule):
     _needs_carry: ClassVar[bool] = True
     _least_n: ClassVar[int] = 4
 
-    def _calls(self, model: Model, t: Array, carry: Array | None) -> Callable[[Array], Array]:
+    def _calls(self, model: Law, t: Array, carry: Array | None) -> Callable[[Array], Array]:
         assert carry is not None
         xp, middle = namespace(t), self.n // 2
         step, terms, undamp = self._terms(model, t)

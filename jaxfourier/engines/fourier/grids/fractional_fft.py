@@ -10,11 +10,12 @@ from jax import Array
 from ....core.arrays import namespace
 from ....core.validation import POSITIVE
 from ....models.base import Model
+from ..checks import Law
 from .damping import Damped
 from .portable import cis, keep
 from .settings import positive_number, screened
 
-_STENCIL = 8
+_STENCIL = 8  # The grid points through which a strike is interpolated.
 
 
 class FractionalFFT(Damped):
@@ -34,9 +35,10 @@ class FractionalFFT(Damped):
 
     @classmethod
     def _suited_to(cls, log_strike: np.ndarray) -> dict[str, float]:
+        # A tenth beyond the farthest strike, and 0.1 more, rounded up to one decimal.
         return {"span": math.ceil(11 * abs(log_strike).max() + 1) / 10}
 
-    def _calls(self, model: Model, t: Array, carry: Array | None) -> Callable[[Array], Array]:
+    def _calls(self, model: Law, t: Array, carry: Array | None) -> Callable[[Array], Array]:
         xp, span = namespace(t), screened(self.span)
         step, terms, undamp = self._terms(model, t)
         spacing = 2 * span / (self.n - 1)

@@ -6,7 +6,7 @@ formula runs compiled when it prices, and on the host when `tune` tries a grid.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -15,11 +15,13 @@ from ....kernels import elementary as fast
 from ....kernels import fusion
 from ....kernels import trig_sum as tuned
 from ....runtime.dispatch import traced
+from ..checks import Law
 
-_CHUNK = 2048
+_CHUNK = 2048  # Frequencies that the host sends to the model at a time.
+Values = TypeVar("Values", jax.Array, np.ndarray)
 
 
-def _either(on_device: Callable[[Any], Any], on_host: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _either(on_device: Callable, on_host: Callable) -> Callable[..., jax.Array]:
     return lambda value: (on_device if isinstance(value, jax.Array) else on_host)(value)
 
 
@@ -39,11 +41,11 @@ def _host_trig_sum(coefficients: np.ndarray) -> Callable[[np.ndarray], np.ndarra
 
 
 @traced
-def _log_cf(model: Any, u: jax.Array, t: jax.Array) -> jax.Array:
+def _log_cf(model: Law, u: jax.Array, t: jax.Array) -> jax.Array:
     return model.log_cf(u, t)
 
 
-def characteristic(model: Any, u: Any, t: Any) -> Any:
+def characteristic(model: Law, u: Values, t: jax.Array) -> Values:
     """E[exp(i u X)] on the complex array `u`."""
     if isinstance(u, jax.Array):
         return keep(fast.exp(keep(model.log_cf(u.ravel(), t)))).reshape(u.shape)
@@ -53,7 +55,7 @@ def characteristic(model: Any, u: Any, t: Any) -> Any:
     return np.exp(logs[: u.size], dtype=complex).reshape(u.shape)
 
 
-def trig_sum(coefficients: Any) -> Callable[[Any], Any]:
+def trig_sum(coefficients: Values) -> Callable[[Values], Values]:
     """The function x -> Re sum_n coefficients[..., n] exp(-i n x), with x on the first axis."""
     if isinstance(coefficients, jax.Array):
         return tuned.trig_sum(keep(coefficients))

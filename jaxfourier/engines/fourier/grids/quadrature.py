@@ -1,6 +1,6 @@
 """The trapezoid rule in frequency, which every grid method but COS uses."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import numpy as np
@@ -36,12 +36,12 @@ class Quadrature(GridMethod):
         POSITIVE.check("limit", self.limit)
 
 
-def off_zero(w: Any) -> Any:
+def off_zero(w: Array) -> Array:
     """The nodes with 0 moved to where Im phi(w) / w equals its limit, E[X], to rounding."""
     return namespace(w).where(w == 0, float(precision().eps) ** 0.5, w)
 
 
-def over_iw(phi: Any, w: Any) -> Any:
+def over_iw(phi: Array, w: Array) -> Array:
     """phi / (i w) on the nodes `off_zero(w)`, without the pole at the first.
 
     Times exp(-i w k), that pole has the real part -k in the limit, which the caller adds.

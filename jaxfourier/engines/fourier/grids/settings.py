@@ -1,9 +1,9 @@
 """Checks on the settings of the grid methods."""
 
 import numbers
-from typing import Any
 
 import numpy as np
+from jax import Array
 
 from ....core.arrays import namespace
 from ....core.validation import POSITIVE, Numbers, is_traced
@@ -26,7 +26,7 @@ def node_count(n: int, least: int) -> int:
     return int(n)
 
 
-def positive_number(name: str, value: Numbers) -> Any:
+def positive_number(name: str, value: Numbers) -> float:
     """One positive float, or a ValueError. A traced value is left to `screened`."""
     value = POSITIVE.convert(name, value)
     if shape := np.shape(value):
@@ -34,6 +34,6 @@ def positive_number(name: str, value: Numbers) -> Any:
     return value
 
 
-def screened(value: Any) -> Any:
+def screened(value: Array | float) -> Array:
     """The setting, or NaN if it is not positive and finite."""
     return namespace(value).where(POSITIVE.contains(value), value, np.nan)
