@@ -11,7 +11,8 @@ import numpy as np
 from jax import Array, lax
 
 _RIM = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
-_FARTHEST = 1e7
+# The walk along the axis ends at this order, at this relative radius, or after this many circles.
+_FARTHEST, _SMALLEST_RADIUS, _MOST_CIRCLES = 1e7, 3e-5, 120
 
 
 def taylor_on_circles(
@@ -40,8 +41,8 @@ def analytic_interval(function: Callable[[Array], Array]) -> tuple[Array, Array]
 
     def unfinished(state: tuple[Array, Array, Array]) -> Array:
         centre, radius, steps = state
-        going = (radius > 3e-5 * (1 + abs(centre))) & (abs(centre) < _FARTHEST)
-        return going.any() & (steps < 120)
+        going = (radius > _SMALLEST_RADIUS * (1 + abs(centre))) & (abs(centre) < _FARTHEST)
+        return going.any() & (steps < _MOST_CIRCLES)
 
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         centre, radius, steps = state

@@ -1,13 +1,16 @@
 """Polynomial interpolation through fixed nodes, in Lagrange's basis."""
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from jax import Array
 
 from ..core.arrays import namespace
 
+Points = TypeVar("Points", Array, np.ndarray)
 
-def cardinal_terms(nodes: np.ndarray, x: Any) -> Any:
+
+def cardinal_terms(nodes: np.ndarray, x: Points) -> Points:
     """On a new first axis, terms whose shares of their sum are the basis polynomials at `x`."""
     xp, gaps = namespace(x), nodes[:, None] - nodes + np.eye(len(nodes))
     weights = 1 / np.prod(gaps * (4 / np.ptp(nodes)), axis=1)
@@ -18,12 +21,12 @@ def cardinal_terms(nodes: np.ndarray, x: Any) -> Any:
     return xp.asarray((weights / abs(weights).max()).reshape(column), x.dtype) / distance
 
 
-def cardinals(nodes: np.ndarray, x: Any) -> Any:
+def cardinals(nodes: np.ndarray, x: Points) -> Points:
     """The basis polynomials at `x`, on a new first axis."""
     terms = cardinal_terms(nodes, x)
     return terms / terms.sum(axis=0)
 
 
 def chebyshev_nodes(count: int) -> np.ndarray:
-    """Of the first kind, increasing within (0, 1)."""
+    """Chebyshev's points of the first kind, increasing within (0, 1)."""
     return np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2

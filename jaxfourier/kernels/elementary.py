@@ -7,7 +7,7 @@ square root of the dtype's range.
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +28,7 @@ _ATAN = [(-1) ** n / (2 * n + 1) for n in range(13)]
 _PI_HEAD, _PI_TAIL = 3.140625, 9.676535897932385e-4
 
 
-def polynomial(coefficients: Any, x: Array) -> Array:
+def polynomial(coefficients: Sequence[Array | float] | np.ndarray, x: Array) -> Array:
     """Evaluate a polynomial, lowest power first, unrolled so that it fuses."""
     total = coefficients[-1] * x
     for coefficient in coefficients[-2:0:-1]:
@@ -151,6 +151,7 @@ def _argument(x: Array, y: Array) -> Array:
     """atan2(y, x)."""
     low, high = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
     # Rotate by the nearest multiple of pi / 8, which leaves |tangent| < 0.2.
+    # The thresholds are tan(pi / 16) and tan(3 pi / 16).
     first, second = low > 0.1989 * high, low > 0.6682 * high
     pivot = jnp.where(second, 1, first.astype(x.dtype) * math.tan(math.pi / 8))
     tangent = (low - pivot * high) / jnp.where(high == 0, 1, high + pivot * low)

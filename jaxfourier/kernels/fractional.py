@@ -37,7 +37,7 @@ class Basis(NamedTuple):
 
 @functools.cache
 def basis(count: int) -> Basis:
-    """On `count` nodes, of which the last is 1."""
+    """The tables for `count` Radau nodes, of which the last is 1."""
     series = np.append(np.zeros(count - 1), [1.0, -1.0])
     x = (np.append(legendre.legroots(series).real[:-1], 1) + 1) / 2
     highest = np.linalg.inv(legendre.legvander(2 * x - 1, count - 1))[-4:].T
@@ -48,7 +48,7 @@ def basis(count: int) -> Basis:
 def stretch_for(sharpness: Array) -> Array:
     """The place in `STRETCHES` that suits a layer of width 1 / sharpness in z."""
     limits = np.expm1((STRETCHES[1:] + STRETCHES[:-1]) / 2).tolist()
-    return sum((sharpness > limit).astype(jnp.int32) for limit in limits)  # type: ignore[return-value]
+    return jnp.asarray(sum((sharpness > limit).astype(jnp.int32) for limit in limits))
 
 
 def per_lane(table: Array | np.ndarray, stretch: Array) -> Array:

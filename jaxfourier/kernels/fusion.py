@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jax.experimental import xla_metadata
 from ..core.devices import on_accelerator
 
 Values = TypeVar("Values")
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 _ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
 _FUSIBLE = frozenset(
@@ -86,7 +86,7 @@ def one_kernel_on_any_jax(function: Function) -> Function:
 
 
 def _primitives(node: object) -> Iterator[str]:
-    """Those in a jaxpr, or in a list of equations' parameters, at any depth."""
+    """The names of the primitives in a jaxpr or in a list of parameters, at any depth."""
     if isinstance(node, tuple | list):
         for item in node:
             yield from _primitives(item)

@@ -13,11 +13,12 @@ from jax import Array, lax
 from numpy.polynomial import chebyshev
 
 HIGHEST_POWER = 2.0
-_FINE, _TERMS = 128, 32
+_FINE = 128  # Nodes of the Gauss-Jacobi rule that discretises the weight.
+_TERMS = 32  # Of that rule's Chebyshev series in the power.
 
 
 class GaussRule(NamedTuple):
-    """On [0, 1]. Spare nodes follow those in use, and have barycentric weights of 0."""
+    """A rule on [0, 1]. Spare nodes follow those in use, and have barycentric weights of 0."""
 
     nodes: Array
     weights: Array
@@ -60,7 +61,7 @@ def gauss(
     index = jnp.arange(capacity)
 
     def halve(turn: Array, log_nodes: Array) -> Array:
-        # Sturm's count of the nodes below each trial.
+        # Bisection of each node's logarithm in (-32, 0), by Sturm's count of the nodes below it.
         trial = log_nodes + 16 * 0.5**turn
         nodes, pivot, below = jnp.exp(trial), jnp.ones(capacity), jnp.zeros(capacity)
         for k in range(capacity):
@@ -86,7 +87,7 @@ def gauss(
 
 
 def _recurrence(points: Array, roots: Array, count: Array, capacity: int) -> Array:
-    """Of the orthonormal polynomials, by Lanczos's method. `roots` are those of the weights."""
+    """The three-term recurrence, by Lanczos's method, from the square `roots` of the weights."""
     product = functools.partial(jnp.matmul, precision="highest")
 
     def extend(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -95,11 +96,8 @@ def _recurrence(points: Array, roots: Array, count: Array, capacity: int) -> Arr
         basis = basis.at[k].set(vector / size)
         raised = points * vector / size
         parts = product(basis, raised)
-        return (
-            raised - product(parts, basis),
-            basis,
-            found.at[:, k].set(jnp.stack([parts[k], size])),
-        )
+        following = raised - product(parts, basis)
+        return following, basis, found.at[:, k].set(jnp.stack([parts[k], size]))
 
     start = roots, jnp.zeros((capacity, len(points))), jnp.zeros((2, capacity))
     return lax.fori_loop(0, count, extend, start)[2].at[1, 0].set(0)

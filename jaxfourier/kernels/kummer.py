@@ -23,6 +23,7 @@ _SHIFT = 12  # From this count on, Stirling's series is exact.
 
 def log_scaled_kummer(a: Array, b: Array, log_z: Array) -> Array:
     """A logarithm of z^a Gamma(b - a) / Gamma(b) M(a, b, -z), for Re b > 0 and Re (b - a) > 0."""
+    # The series serves if its largest term comes within the first `few`, and then needs `terms`.
     z, (few, terms) = jnp.exp(log_z), (80, 176) if fast.precision().bits == 64 else (30, 72)
     # Where one term equals the next, less z. The result does not depend on it.
     product, total = lax.stop_gradient((z * a, z + b))
@@ -67,9 +68,8 @@ def _series(a: Array, b: Array, log_z: Array, terms: int) -> Array:
     first = jnp.exp(-z) + 0j
     _, total, shifted = lax.fori_loop(0, terms, add, (first, first, jnp.ones_like(a)))
     top = b + _SHIFT
-    return (
-        _log(total * fast.reciprocal(shifted)) + _log_gamma_ratio(a, top) + a * (log_z - _log(top))
-    )
+    log_sum = _log(total * fast.reciprocal(shifted))
+    return log_sum + _log_gamma_ratio(a, top) + a * (log_z - _log(top))
 
 
 def _saddle(a: Array, b: Array, z: Array, excess: Array) -> Array:

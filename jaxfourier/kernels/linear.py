@@ -1,16 +1,19 @@
 """Linear maps with a transpose of their own, for derivative rules that autodiff cannot derive."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.core import ShapedArray
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 Map = Callable[..., Array]
+Arrays = Sequence[Array]
+Shape = tuple[int, ...]
 
 
 class TransposePair(NamedTuple):
@@ -23,22 +26,24 @@ class TransposePair(NamedTuple):
 LINEAR_MAP = Primitive("jaxfourier_linear")
 
 
-def linear_map(maps: TransposePair, shape: tuple[int, ...], vector: Array, *point: Array) -> Array:
+def linear_map(maps: TransposePair, shape: Shape, vector: Array, *point: Array) -> Array:
     """`maps.forward(vector, *point)`, of this shape. Reverse mode traces only `backward`."""
     return LINEAR_MAP.bind(vector, *point, maps=maps, shape=tuple(shape))
 
 
-def _apply(*arguments: Array, maps: TransposePair, shape: tuple[int, ...]) -> Array:
+def _apply(*arguments: Array, maps: TransposePair, shape: Shape) -> Array:
     return maps.forward(*arguments)
 
 
-def _abstract(vector: Any, *point: Any, maps: TransposePair, shape: tuple[int, ...]) -> Any:
+def _abstract(
+    vector: ShapedArray, *_: ShapedArray, maps: TransposePair, shape: Shape
+) -> ShapedArray:
     if shape == vector.shape:
         return vector.update(weak_type=False)
-    return jax.core.ShapedArray(shape, vector.dtype)
+    return ShapedArray(shape, vector.dtype)
 
 
-def jvp_of_moving(function: Map, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def jvp_of_moving(function: Map, primals: Arrays, tangents: Arrays) -> tuple[Array, Array]:
     """`jax.jvp` by just the arguments whose tangents are not symbolic zeros."""
     moving = [at for at, step in enumerate(tangents) if type(step) not in (ad.Zero, SymbolicZero)]
 
@@ -49,20 +54,20 @@ def jvp_of_moving(function: Map, primals: Any, tangents: Any) -> tuple[Array, Ar
     return jax.jvp(of_moving, [primals[at] for at in moving], [tangents[at] for at in moving])
 
 
-def _jvp(primals: Any, tangents: Any, *, maps: TransposePair, shape: tuple[int, ...]) -> Any:
+def _jvp(primals: Arrays, tangents: Arrays, *, maps: TransposePair, shape: Shape) -> Arrays:
     return jvp_of_moving(maps.forward, primals, tangents)
 
 
 def _transpose(
-    cotangent: Any, vector: Any, *point: Array, maps: TransposePair, shape: Any
-) -> list[Any]:
+    cotangent: Array, vector: ad.UndefinedPrimal, *point: Array, maps: TransposePair, shape: Shape
+) -> list[Array | None]:
     back = TransposePair(maps.backward, maps.forward)
     pulled = linear_map(back, vector.aval.shape, ad.instantiate_zeros(cotangent), *point)
     return [pulled, *(None for _ in point)]
 
 
 def _batch(
-    arguments: Any, axes: Any, *, maps: TransposePair, shape: tuple[int, ...]
+    arguments: Arrays, axes: Sequence[int | None], *, maps: TransposePair, shape: Shape
 ) -> tuple[Array, int]:
     size = next(x.shape[axis] for x, axis in zip(arguments, axes, strict=True) if axis is not None)
     vector = arguments[0]

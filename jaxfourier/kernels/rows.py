@@ -18,7 +18,10 @@ from jax.custom_derivatives import SymbolicZero, zero_from_primal
 from .linear import times_step
 
 RowFunction = Callable[[Any, Any, Any], Any]
-"""Of `shared`, `rows` and `notes`. The last two, and the result, have rows on their last axis."""
+"""A function of the pytrees `shared`, `rows` and `notes`, the choices made in an earlier solve.
+
+The last two, and the result, have rows on their last axis.
+"""
 
 
 def tabulate(function: Callable[[Array], Array], count: Array, capacity: int, tile: int) -> Array:
@@ -42,8 +45,8 @@ def batchable(function: RowFunction) -> RowFunction:
     wrapped = custom_vmap(function)
 
     @wrapped.def_vmap
-    def batched(size: int, is_batched: list[Any], *arguments: Any) -> tuple[Any, Any]:
-        def pick(index: Array) -> list[Any]:
+    def batched(size: int, is_batched: list[object], *arguments: object) -> tuple[object, object]:
+        def pick(index: Array) -> list[object]:
             return jax.tree.map(lambda x, b: x[index] if b else x, list(arguments), is_batched)
 
         if size == 0:
@@ -69,7 +72,7 @@ def differentiable(solve: RowFunction, repeat: RowFunction) -> RowFunction:
     """
     function = jax.custom_jvp(batchable(solve))
 
-    def rule(primals: Any, tangents: Any) -> Any:
+    def rule(primals: tuple[object, ...], tangents: tuple[object, ...]) -> tuple[object, object]:
         values, notes = function(*primals)
         steps = jax.tree.leaves(tangents[:2])
         moving = [at for at, step in enumerate(steps) if _is_moving(step)]
@@ -91,12 +94,14 @@ def differentiable(solve: RowFunction, repeat: RowFunction) -> RowFunction:
     return function
 
 
-def _is_moving(step: Any) -> bool:
+def _is_moving(step: Array | SymbolicZero) -> bool:
     return not isinstance(step, SymbolicZero) and step.dtype != jax.dtypes.float0 and step.size > 0
 
 
-def _slopes(function: RowFunction, moving: list[int], shared: Any, rows: Any, notes: Any) -> Array:
-    """By each number of the moving shared leaves, and by each moving field, on a new first axis."""
+def _slopes(
+    function: RowFunction, moving: list[int], shared: object, rows: object, notes: object
+) -> Array:
+    """Derivatives by each moving shared number and each moving field, on a new first axis."""
     leaves, structure = jax.tree.flatten((shared, rows))
     shapes = [leaves[at].shape if at < len(jax.tree.leaves(shared)) else (1,) for at in moving]
     starts = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in shapes)])
@@ -123,5 +128,5 @@ def derivative_order(values: Array) -> Array:
 
 
 @derivative_order.defjvp
-def _one_order_more(primals: Any, steps: Any) -> tuple[Array, Array]:
+def _one_order_more(primals: tuple[Array], steps: tuple[Array]) -> tuple[Array, Array]:
     return derivative_order(*primals) + (steps[0] != 0).any(), jnp.zeros(())

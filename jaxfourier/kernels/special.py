@@ -38,7 +38,7 @@ def tanh_remainder(square: Array) -> Array:
 
 @functools.cache
 def _tanh_series() -> list[float]:
-    """Of tanh(y) / y in y^2, from tanh' = 1 - tanh^2."""
+    """The series of tanh(y) / y in y^2, from tanh' = 1 - tanh^2."""
     terms = [1.0]
     while len(terms) < 13:
         square = sum(a * b for a, b in zip(terms, reversed(terms), strict=True))

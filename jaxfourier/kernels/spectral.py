@@ -1,7 +1,6 @@
 """Polynomial interpolation on well-spread nodes, and the matrix exponential."""
 
 import functools
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +8,7 @@ from jax import Array, lax
 from numpy.polynomial import chebyshev
 
 
-def chebyshev_points(count: Any, capacity: int) -> tuple[Array, Array]:
+def chebyshev_points(count: Array | int, capacity: int) -> tuple[Array, Array]:
     """Points within (0, 1), and their barycentric weights. Any beyond `count` repeat."""
     index = np.arange(capacity)
     angle = np.pi * (index + 0.5) / count

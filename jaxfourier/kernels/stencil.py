@@ -6,7 +6,6 @@ cells, along the last axis of the values, and must lie `MARGIN` cells inside the
 
 import functools
 import math
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -27,7 +26,7 @@ def _cardinals() -> np.ndarray:
     """Each node's Lagrange polynomial on the central cell, as (node, power of 2 fraction - 1)."""
     nodes = np.arange(TAPS) - (TAPS // 2 - 1)
 
-    def cardinal(node: Any) -> np.ndarray:
+    def cardinal(node: np.integer) -> np.ndarray:
         # From the roots: a second derivative would magnify the rounding of sampled values.
         others = nodes[nodes != node]
         whole = np.polynomial.polynomial.polyfromroots(2.0 * others - 1)
@@ -100,7 +99,7 @@ def resample(values: Array, position: Array) -> Array:
 
 
 def slope_weights() -> np.ndarray:
-    """Of the nodes around cell 0, in the derivative at node 0."""
+    """The weights of the nodes around cell 0 in the derivative at node 0."""
     slopes = 2 * np.polynomial.polynomial.polyder(_cardinals(), axis=1)
     return np.polynomial.polynomial.polyval(-1.0, slopes.T)
 

@@ -1,4 +1,4 @@
-"""The strike sum that every method shares: sum_n c_n exp(-i n x), at any angles x.
+"""The strike sum that the grid methods share: sum_n c_n exp(-i n x), at any angles x.
 
 One FFT puts the sum on a fine grid of angles, and each strike reads a few neighbouring
 grid values through polynomial weights: a non-uniform FFT. The cost is
@@ -8,7 +8,7 @@ O(nodes log nodes + strikes), with no sine or cosine per strike and node, and no
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,8 @@ from numpy.polynomial import chebyshev
 
 from . import elementary as fast
 from .fusion import keep
+
+_Inputs = tuple[tuple[Array, ...], Array]  # Of `_evaluate`.
 
 
 def full_taps() -> int:
@@ -77,7 +79,7 @@ def to_grid(coefficients: Array, taps: int) -> Array:
     *sums, nodes = coefficients.shape
     size = _grid_size(nodes)
     # Small tables are constants; large ones would bloat the program.
-    xp: Any = np if nodes <= 4096 else jnp
+    xp: ModuleType = np if nodes <= 4096 else jnp
     index = xp.arange(nodes, dtype=float).reshape([1] * len(sums) + [nodes])
     factors = fast.polynomial(_sharpening(taps), 2 * (index * (4 / size)) ** 2 - 1)
     factors *= 0.5 - index % 2  # The signs start the grid half a turn back.
@@ -123,7 +125,7 @@ def _evaluate(grids: tuple[Array, ...], angle: Array) -> Array:
     return from_grid(grids[0], angle * (0.5 / math.pi), full_taps())
 
 
-def _evaluate_jvp(primals: tuple[Any, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+def _evaluate_jvp(primals: _Inputs, tangents: _Inputs) -> tuple[Array, Array]:
     (grids, angle), (grid_tangents, angle_tangent) = primals, tangents
     value = _evaluate(grids, angle)
     terms = []

@@ -5,7 +5,7 @@ A term costs two multiplications an angle, and nothing but the angles' own sines
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,8 +14,7 @@ from jax import Array, lax
 from .elementary import cis, precision
 from .fusion import keep, total
 
-TILE = 32
-"""Terms come in tiles of this many."""
+TILE = 32  # Terms come in tiles of this many.
 
 
 def _run() -> int:
@@ -45,17 +44,11 @@ def wave_sums(terms: Array, start: int, stop: Array, turns: Array, first: Array)
     def add(number: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         so_far, x, y = state
         zero = jnp.zeros_like(number)
-        corner = (
-            lax.div(number, zero + TILE // run),
-            zero,
-            zero,
-            lax.rem(number, zero + TILE // run) * run,
-        )
-        parts = keep(
-            lax.dynamic_slice(terms, corner, (1, 2, sums, run), allow_negative_indices=False)
-        )[0]
+        tile, place = lax.div(number, zero + TILE // run), lax.rem(number, zero + TILE // run)
+        corner, shape = (tile, zero, zero, place * run), (1, 2, sums, run)
+        parts = keep(lax.dynamic_slice(terms, corner, shape, allow_negative_indices=False))[0]
         now = [parts[side, :, -1:] for side in (0, 1)]
-        before: list[Any] = [0.0, 0.0]
+        before: Sequence[Array | float] = [0.0, 0.0]
         for n in reversed(range(run - 1)):
             later = [
                 (parts[side, :, n : n + 1] - before[side]) + 2 * cosine * now[side]
@@ -67,9 +60,8 @@ def wave_sums(terms: Array, start: int, stop: Array, turns: Array, first: Array)
         return so_far + real * x - imaginary * y, x * along - y * across, x * across + y * along
 
     first, last = (TILE // run * end for end in (jnp.asarray(start, stop.dtype), stop))
-    return lax.fori_loop(
-        first, last, add, (jnp.zeros((sums, len(turns))), phase.real[None], phase.imag[None])
-    )[0]
+    initial = jnp.zeros((sums, len(turns))), phase.real[None], phase.imag[None]
+    return lax.fori_loop(first, last, add, initial)[0]
 
 
 def wave_moments(weights: Array, turns: Array, first: Array, count: int) -> Array:

@@ -1,9 +1,9 @@
 """The smooth step that splits an integrand into frequency bands."""
 
 import functools
-from typing import Any
 
 import numpy as np
+from jax import Array
 from numpy.polynomial import Chebyshev
 
 
@@ -16,7 +16,7 @@ def _series(sharpness: float) -> list[float]:
     return odd[: np.argmax(abs(odd) < max(np.exp(-sharpness) / 30, 1e-16))].tolist()
 
 
-def rise(share: Any, sharpness: float) -> Any:
+def rise(share: Array, sharpness: float) -> Array:
     """The integral of a Kaiser window: 0 at `share` = 0 and 1 from `share` = 1 on.
 
     A step of width U in frequency spreads over 2 * sharpness / U either way in log-strike,

@@ -62,7 +62,7 @@ def black_price(k: Array, s: Array) -> Array:
 
     k is ln(strike / forward), so it is the call for k >= 0. s = vol sqrt(T) is positive.
     """
-    upper = abs(k) / s - s / 2 < -0.7
+    upper = abs(k) / s - s / 2 < -0.7  # Just short of where `mills` ends, at d = -0.75.
     part = black_vega(k, s) * share_over_vega(abs(k), s, upper)
     return jnp.where(upper, jnp.exp(jnp.minimum(k, 0)) - part, part)
 

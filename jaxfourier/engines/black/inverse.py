@@ -1,6 +1,6 @@
 """Total volatility from a price: a closed-form start and a fixed number of quartic steps.
 
-The notation is that of `black`. The steps solve for the logarithm of the share, or of
+The notation is that of `formula`. The steps solve for the logarithm of the share, or of
 1 - share if that is smaller, as a function of ln s: nearly linear at the money, and smooth
 in both tails. Each costs one polynomial and one logarithm, and nothing branches.
 """
@@ -44,7 +44,7 @@ def _start(x: Array, value: Array, headroom: Array) -> Array:
     """Choi, Huh and Su's lower bound, Phi(-d) = c (c + e^x) / (2c + e^x - 1) for share c."""
     bound = value + headroom
     share = jnp.maximum(value / bound, jnp.finfo(x.dtype).tiny)
-    growth = x * polynomial([1, 1 / 2, 1 / 6], jnp.minimum(x, 50))
+    growth = x * polynomial([1, 1 / 2, 1 / 6], jnp.minimum(x, 50))  # Roughly e^x - 1.
     weight = 1 / (2 * share + growth)
     centred = growth * weight * (1 - 2 * share) - 2 * share * weight * share  # 1 - 2 Phi(-d)
     # q = -ln(4 Phi(d) Phi(-d)) runs from 2 d^2 / pi at the centre to d^2 / 2 in the tails.

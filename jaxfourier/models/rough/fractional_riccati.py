@@ -7,7 +7,7 @@ Arrays have a lane for each equation on their last axis.
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -26,10 +26,15 @@ from ...kernels.lanes import approximate_inverse, contract
 NODE_COUNTS = (12, 24, 36, 64)
 _MOST_STEPS = 24
 _SLOW = 0.1  # A step that leaves more than this share of the error calls for a new inverse.
+# Relative errors, found by measurement.
+_FIRST_GOAL, _LOOSEST_GOAL = 1e-5, 1e-9  # Of Newton's method, on the fewest nodes and on more.
+_GOOD_START = 2e-3  # A coarser solution within this is the next one's start.
+_CONVERGED = 1e-3  # If Newton's method ends further off than this, it has found no solution.
+_DIVERGING = 0.02  # A change beyond this, after half as many steps as nodes, ends the search.
 
 
 class Equation(NamedTuple):
-    """What the integrals depend on."""
+    """The coefficients, the order of the fractional integral, and where the results are wanted."""
 
     b: Array
     g: Array
@@ -40,18 +45,21 @@ class Equation(NamedTuple):
 class _Solution(NamedTuple):
     level: Array  # A place in NODE_COUNTS.
     slope: Array  # F at that level's nodes, followed by zeros.
-    doubt: Array  # Roughly its relative error, or infinity if it is no solution at all.
+    inaccuracy: Array  # Roughly its relative error, or infinity if it is no solution at all.
     integrals: Array  # (F or f, ends, lanes)
     errors: Array
-    rounding: Array  # Which adds to those, and which more nodes do not lessen.
+    rounding: Array  # It adds to `errors`, and more nodes do not lessen it.
 
 
 class _Iterate(NamedTuple):
     slope: Array
     f: Array
     change: Array  # Of f in the last step, over its size.
-    unsettled: Array  # The same for all further steps.
+    unsettled: Array  # The relative change that all further steps are expected to make.
     steps: Array
+
+
+_Inputs = tuple[_Solution, Array, Equation]  # Of `_with_derivatives`.
 
 
 def integrals(
@@ -70,7 +78,8 @@ def integrals(
     for level in range(1, levels):
         finer = functools.partial(_solve, fixed, stretch, level)
         curable = jnp.where(found.errors < 2 * found.rounding, 0, found.errors)
-        found = lax.cond(lacks(found.integrals, curable), finer, lambda same: same, found)  # type: ignore[misc]
+        assert lacks is not None
+        found = lax.cond(lacks(found.integrals, curable), finer, lambda same: same, found)
     return _with_derivatives(levels, found, stretch, equation), found.errors + found.rounding
 
 
@@ -79,45 +88,56 @@ def _size(z: Array) -> Array:
 
 
 def _solve(equation: Equation, stretch: Array, level: int, coarse: _Solution | None) -> _Solution:
+    """Collocate on this level's nodes, from the coarser level's solution where that is good."""
     count, eps = NODE_COUNTS[level], fast.precision().eps
     nodes = fractional.basis(count)
     envelope = per_lane(nodes.envelope, stretch)
     matrix = keep(per_lane(fractional.integral(count, equation.order), stretch))
     start = _one_implicit_step(equation, per_lane(nodes.z, stretch))
-    goal: Any = 1e-5
+    goal: Array | float = _FIRST_GOAL
     if coarse is not None:
         old = fractional.basis(NODE_COUNTS[level - 1])
         values = fast.scale(coarse.slope[: len(old.x)], per_lane(1 / old.envelope, stretch))
         values = contract(jnp.asarray(cardinals(old.x, nodes.x), float)[..., None], values[:, None])
         inherited = keep(fast.scale(values, envelope))
-        is_known = coarse.doubt < 2e-3
+        is_known = coarse.inaccuracy < _GOOD_START
         start = jnp.where(is_known, contract(matrix, inherited[:, None]), start)
         # Newton's error need only be well below what the nodes will leave.
-        goal = jnp.where(is_known, jnp.minimum(0.01 * coarse.doubt**2, 1e-9), 0)
+        goal = jnp.where(is_known, jnp.minimum(0.01 * coarse.inaccuracy**2, _LOOSEST_GOAL), 0)
     last = _newton(equation, matrix, start, jnp.maximum(goal, 4 * eps))
-    slope, unsettled = last.slope, last.unsettled
-
-    both = keep(jnp.stack([slope, last.f], axis=1))
-    found, mass, reach = _integrate(equation, stretch, both)
-    polynomial = fast.scale(both, 1 / envelope[:, None])
-    highest = contract(jnp.asarray(nodes.highest, float)[..., None, None], polynomial[:, None])
-    tail, size = _size(highest).sum(axis=0), _size(polynomial).max(axis=0)
-    # What F lacks, f lacks too.
-    share = (tail / size).max(axis=0)
-    # The first term is the quadrature's, whose nodes cancel most of the tail, but less of it
-    # short of the last node. The factors are several times the largest that were measured.
-    weight = mass * (0.02 / count**2 + 0.01 * share) + reach * (0.04 / count)
-    errors = weight * (share * size)[:, None] + _size(found) * unsettled
-    is_sound = unsettled < 1e-3
-    errors = jnp.where(is_sound, errors, jnp.inf + 0 * _size(equation.b + equation.g))
-    doubt = jnp.where(is_sound, share * (0.02 / count**2 + 0.01 * share), jnp.inf)
-    fine = _Solution(jnp.int32(level), slope, doubt, found, errors, 2 * eps * mass * size[:, None])
+    fine, is_sound = _with_errors(equation, stretch, level, envelope, last)
     if coarse is not None:
         # Rarely, a small pivot spoils a lane that fewer nodes had solved.
-        kept = coarse._replace(level=fine.level, slope=inherited)
+        kept = coarse._replace(slope=inherited)
         lanes = (jnp.where(is_sound, *pair) for pair in zip(fine[1:], kept[1:], strict=True))
         fine = _Solution(fine.level, *lanes)
     return fine._replace(slope=jnp.pad(fine.slope, ((0, NODE_COUNTS[-1] - count), (0, 0))))
+
+
+def _with_errors(
+    equation: Equation, stretch: Array, level: int, envelope: Array, last: _Iterate
+) -> tuple[_Solution, Array]:
+    """Integrate Newton's result, and estimate its error. Also says which lanes converged."""
+    count, eps = NODE_COUNTS[level], fast.precision().eps
+    both = keep(jnp.stack([last.slope, last.f], axis=1))
+    found, mass, reach = _integrate(equation, stretch, both)
+
+    # The last Legendre coefficients, as a share of the polynomial. What F lacks, f lacks too.
+    polynomial = fast.scale(both, 1 / envelope[:, None])
+    to_highest = jnp.asarray(fractional.basis(count).highest, float)
+    highest = contract(to_highest[..., None, None], polynomial[:, None])
+    tail, size = _size(highest).sum(axis=0), _size(polynomial).max(axis=0)
+    share = (tail / size).max(axis=0)
+
+    # The first term is the quadrature's, whose nodes cancel most of the tail, but less of it
+    # short of the last node. The factors are several times the largest that were measured.
+    weight = mass * (0.02 / count**2 + 0.01 * share) + reach * (0.04 / count)
+    errors = weight * (share * size)[:, None] + _size(found) * last.unsettled
+    is_sound = last.unsettled < _CONVERGED
+    errors = jnp.where(is_sound, errors, jnp.inf + 0 * _size(equation.b + equation.g))
+    inaccuracy = jnp.where(is_sound, share * (0.02 / count**2 + 0.01 * share), jnp.inf)
+    place, rounding = jnp.int32(level), 2 * eps * mass * size[:, None]
+    return _Solution(place, last.slope, inaccuracy, found, errors, rounding), is_sound
 
 
 def _one_implicit_step(equation: Equation, z: Array) -> Array:
@@ -133,7 +153,7 @@ def _one_implicit_step(equation: Equation, z: Array) -> Array:
 
 
 def _approximate_solver(matrix: Array, damping: Array) -> Callable[[Array], Array]:
-    """Of x + damping * (matrix applied to x) = y, for y of shape (nodes, columns, lanes)."""
+    """Roughly solves x + damping * (matrix @ x) = y, for y of shape (nodes, columns, lanes)."""
     identity = jnp.eye(len(matrix))[..., None]
     scaling = keep(fast.reciprocal(1 + fast.scale(damping, jnp.diagonal(matrix).T)))
     inverse = approximate_inverse(
@@ -152,8 +172,8 @@ def _newton(equation: Equation, matrix: Array, start: Array, goal: Array) -> _It
     b, g = equation.b, equation.g
 
     def is_open(state: _Iterate) -> Array:
-        # Beyond an explosion there is no solution to find. More nodes have more patience.
-        is_lost = (state.steps >= len(matrix) // 2) & (state.change > 0.02)
+        # Beyond an explosion there is no solution to find.
+        is_lost = (state.steps >= len(matrix) // 2) & (state.change > _DIVERGING)
         return (goal < state.unsettled) & ~is_lost & (state.steps < _MOST_STEPS)
 
     def invert_and_step(outer: _Iterate) -> _Iterate:
@@ -169,9 +189,8 @@ def _newton(equation: Equation, matrix: Array, start: Array, goal: Array) -> _It
             change = _size(f - old.f).max(axis=0) / _size(f).max(axis=0)
             rate = jnp.where(change < old.change, change / old.change, 1)
             is_rounding = (change < fast.precision().eps ** 0.75) & (old.steps > 0)
-            return _Iterate(
-                slope, f, change, jnp.where(is_rounding, 0, change * rate), old.steps + 1
-            )
+            unsettled = jnp.where(is_rounding, 0, change * rate)
+            return _Iterate(slope, f, change, unsettled, old.steps + 1)
 
         def is_quick(state: _Iterate) -> Array:
             is_slow = is_open(state) & (state.unsettled > _SLOW * state.change)
@@ -206,7 +225,7 @@ def _with_derivatives(levels: int, found: _Solution, stretch: Array, equation: E
     return found.integrals
 
 
-def _integrals_jvp(levels: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _integrals_jvp(levels: int, primals: _Inputs, tangents: _Inputs) -> tuple[Array, Array]:
     # A lane's integral to one end has four arguments, so four passes serve every parameter.
     found, stretch, equation = primals
     steps = {
@@ -218,12 +237,10 @@ def _integrals_jvp(levels: int, primals: Any, tangents: Any) -> tuple[Array, Arr
     def partials(count: int) -> Array:
         def along(seed: Array) -> Array:
             def moved(shifts: Array) -> Array:
-                new = {
-                    name: getattr(equation, name) + x for name, x in zip(steps, shifts, strict=True)
-                }
-                shifted = equation._replace(**new)
-                both = _on_the_nodes(found.slope[:count], stretch, *shifted[:3])
-                return _integrate(shifted, stretch, both)[0]
+                pairs = zip(steps, shifts, strict=True)
+                new = equation._replace(**{name: getattr(equation, name) + x for name, x in pairs})
+                both = _on_the_nodes(found.slope[:count], stretch, new.b, new.g, new.order)
+                return _integrate(new, stretch, both)[0]
 
             return jax.jvp(moved, (jnp.zeros(len(steps)),), (seed,))[1]
 
@@ -233,7 +250,7 @@ def _integrals_jvp(levels: int, primals: Any, tangents: Any) -> tuple[Array, Arr
     if not steps:
         return value, jnp.zeros_like(value)
     branches = [functools.partial(partials, count) for count in NODE_COUNTS[:levels]]
-    slopes = jnp.where(found.doubt < jnp.inf, lax.switch(found.level, branches), 0)
+    slopes = jnp.where(found.inaccuracy < jnp.inf, lax.switch(found.level, branches), 0)
     terms = (
         slope * (step[:, None] if name == "ends" else step)
         for slope, (name, step) in zip(slopes, steps.items(), strict=True)
@@ -252,7 +269,9 @@ def _on_the_nodes(slope: Array, stretch: Array, b: Array, g: Array, order: Array
 
 
 @_on_the_nodes.defjvp
-def _on_the_nodes_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _on_the_nodes_jvp(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
     _, stretch, b, g, order = primals
     both = _on_the_nodes(*primals)
     slope, f = both[:, 0], both[:, 1]
@@ -271,4 +290,5 @@ def _on_the_nodes_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
 
     of_slope, of_f = lax.fori_loop(0, 3, refine, (jnp.zeros_like(sources),) * 2)
     partials = jnp.stack([of_slope, of_f + direct[:, None] * np.array([[0], [0], [1]])], axis=1)
-    return both, sum(partials[:, :, at] * step for at, step in enumerate(tangents[2:]))  # type: ignore[return-value]
+    terms = (partials[:, :, at] * step for at, step in enumerate(tangents[2:]))
+    return both, jnp.asarray(sum(terms))
