@@ -51,17 +51,10 @@ def scale(z: Array, factor: Array | float) -> Array:
     return lax.complex(z.real * factor, z.imag * factor)
 
 
-@jax.custom_jvp
-@complex_primitive(np.reciprocal)
+@complex_primitive(np.reciprocal, lambda z, f, dz: -(f * f) * dz)
 def reciprocal(z: Array) -> Array:
     """1 / z."""
     return scale(z.conj(), 1 / squared_modulus(z))
-
-
-@reciprocal.defjvp
-def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = keep(reciprocal(*primals))
-    return value, -(value * value) * tangents[0]
 
 
 def _half_angle(angle: Array) -> tuple[Array, Array]:
@@ -79,34 +72,23 @@ def _cis(angle: Array) -> Array:
     return lax.complex(1 - 2 * sine * sine, 2 * sine * cosine)
 
 
-@jax.custom_jvp
-@complex_primitive(lambda angle: np.exp(1j * angle))
+@complex_primitive(
+    lambda angle: np.exp(1j * angle),
+    lambda angle, f, step: scale(lax.complex(-f.imag, f.real), step),
+    keeps_value=False,
+)
 def cis(angle: Array) -> Array:
     """e^(i angle), for a real angle."""
     return _cis(angle)
 
 
-@cis.defjvp
-def _cis_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = cis(*primals)
-    return value, scale(lax.complex(-value.imag, value.real), tangents[0])
-
-
-@jax.custom_jvp
-@complex_primitive(np.exp)
+@complex_primitive(np.exp, lambda z, f, dz: f * dz)
 def exp(z: Array) -> Array:
     """e^z."""
     return scale(_cis(z.imag), jnp.exp(z.real))
 
 
-@exp.defjvp
-def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = keep(exp(*primals))
-    return value, value * tangents[0]
-
-
-@jax.custom_jvp
-@complex_primitive(np.expm1)
+@complex_primitive(np.expm1, lambda z, f, dz: (f + 1) * dz)
 def expm1(z: Array) -> Array:
     """e^z - 1, accurate near zero."""
     x = z.real
@@ -114,12 +96,6 @@ def expm1(z: Array) -> Array:
     size = jnp.exp(x)
     growth = jnp.where(jnp.abs(x) < 0.35, x * polynomial(_EXPM1, x), size - 1)
     return lax.complex(growth - size * (2 * sine * sine), size * (2 * sine * cosine))
-
-
-@expm1.defjvp
-def _expm1_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = keep(expm1(*primals))
-    return value, (value + 1) * tangents[0]
 
 
 def _real_log(x: Array, x_minus_one: Array) -> Array:
@@ -169,8 +145,9 @@ def _log1p_in_numpy(z: np.ndarray) -> np.ndarray:
     return size + 1j * np.arctan2(y + 0, 1 + x)
 
 
-@jax.custom_jvp
-@complex_primitive(_log1p_in_numpy)
+@complex_primitive(
+    _log1p_in_numpy, lambda z, f, dz: keep(reciprocal(1 + z)) * dz, keeps_value=False
+)
 def log1p(z: Array) -> Array:
     """The principal ln(1 + z), accurate near zero."""
     x, y = z.real, z.imag
@@ -178,13 +155,8 @@ def log1p(z: Array) -> Array:
     return lax.complex(0.5 * size, _argument(1 + x, y))
 
 
-@log1p.defjvp
-def _log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return log1p(*primals), keep(reciprocal(1 + primals[0])) * tangents[0]
-
-
-@jax.custom_jvp
-@complex_primitive(lambda z: np.sqrt(z + 0))  # Adding 0 puts -0 on the upper side of the cut.
+# Adding 0 puts -0 on the upper side of the cut.
+@complex_primitive(lambda z: np.sqrt(z + 0), lambda z, f, dz: keep(scale(reciprocal(f), 0.5)) * dz)
 def sqrt(z: Array) -> Array:
     """The principal square root."""
     x, y = z.real, z.imag
@@ -192,12 +164,6 @@ def sqrt(z: Array) -> Array:
     small = 0.5 * abs(y) / jnp.where(large == 0, 1, large)
     real, imaginary = jnp.where(x < 0, small, large), jnp.where(x < 0, large, small)
     return lax.complex(real, jnp.where(y < 0, -imaginary, imaginary))
-
-
-@sqrt.defjvp
-def _sqrt_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = keep(sqrt(*primals))
-    return value, keep(scale(reciprocal(value), 0.5)) * tangents[0]
 
 
 def log1p_ratio(z: Array) -> Array:

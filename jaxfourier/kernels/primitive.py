@@ -14,14 +14,20 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
+from .fusion import keep
+
 Unary = Callable[[Array], Array]
 
 IN_NUMPY: dict[str, Callable[[np.ndarray], np.ndarray]] = {}
 """Each primitive's equivalent, by the primitive's name."""
 
 
-def complex_primitive(in_numpy: Callable[[np.ndarray], np.ndarray]) -> Callable[[Unary], Unary]:
-    """Decorates a function with complex values. It needs a `custom_jvp` around it."""
+def complex_primitive(
+    in_numpy: Callable[[np.ndarray], np.ndarray],
+    differential: Callable[[Array, Array, Array], Array],
+    keeps_value: bool = True,
+) -> Callable[[Unary], Unary]:
+    """Decorates a function f with complex values, whose change is `differential(z, f(z), dz)`."""
 
     def define(function: Unary) -> Unary:
         primitive = Primitive(f"jaxfourier_{function.__name__}")
@@ -30,7 +36,14 @@ def complex_primitive(in_numpy: Callable[[np.ndarray], np.ndarray]) -> Callable[
         batching.defvectorized(primitive)
         mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
         IN_NUMPY[primitive.name] = in_numpy
-        return functools.wraps(function)(lambda z: primitive.bind(jnp.asarray(z)))
+        bound = jax.custom_jvp(functools.wraps(function)(lambda z: primitive.bind(jnp.asarray(z))))
+
+        @bound.defjvp
+        def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+            value = keep(bound(*primals)) if keeps_value else bound(*primals)
+            return value, differential(*primals, value, *tangents)
+
+        return bound
 
     return define
 

@@ -6,6 +6,7 @@ gathered, so that a few hard smiles hold up no others.
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
@@ -13,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .smile import Blocks, Inspection, Smile, Smiles, Span, Task, Tree, inspect
+from .smile import Blocks, Smile, Smiles, Span, Task, Tree, inspect
 
 _MOST_SMILES, _MOST_STRIKES = 2048, 2**20  # Whose state an accelerator holds at once.
 _LANES = (128,)  # How many smiles take a step together. Each size compiles the step again.
@@ -104,19 +105,16 @@ def _follow(
     lanes: tuple[int, ...] = _LANES,
 ) -> State:
     """Take the steps, each stretch between loops as one. A mask marks the smiles that take part."""
-    stretch: list[Step[State]] = []
-    for step in (*steps, None):
-        if callable(step):
-            stretch.append(step)
-            continue
-        if stretch:
-            work, stretch = run(functools.partial(_in_order, stretch), work, mask, lanes), []
-        if step is not None:
-            work = _repeat(step, work, run, mask)
-    return work
+    if not steps:
+        return work
+    if isinstance(steps[0], Repeat):
+        return _follow(steps[1:], _repeat(steps[0], work, run, mask), run, mask, lanes)
+    stretch = list(itertools.takewhile(callable, steps))
+    work = run(functools.partial(_in_order, stretch), work, mask, lanes)
+    return _follow(steps[len(stretch) :], work, run, mask, lanes)
 
 
-def _in_order(steps: list[Step[State]], smile: Smile, work: State) -> State:
+def _in_order(steps: list, smile: Smile, work: State) -> State:
     return functools.reduce(lambda work, step: step(smile, work), steps, work)
 
 
@@ -175,7 +173,7 @@ def _side_by_side(
         spans = Span(*(column[jnp.where(real, index, 0)] for column in smiles.spans))
         everyone = None if is_full else real
         inspect_one = functools.partial(inspect, task, smiles)
-        context: tuple[Span, Inspection] = spans, _gathered(inspect_one, (spans,), None, everyone)
+        context = spans, _gathered(inspect_one, (spans,), None, everyone)
 
         def run(step: Step[State], work: State, mask: Array | None, lanes: tuple) -> State:
             mask = everyone if mask is real else mask

@@ -36,16 +36,10 @@ def explaining_tracer_errors(layout: Layout) -> Iterator[None]:
                 "needs a plain Python number, as math, cmath, float and range do. Use jax.numpy, "
                 "and declare a count with equinox.field(static=True)"
             )
-        frames = [
-            frame
-            for frame in traceback.extract_tb(error.__traceback__)
-            if not _is_library(frame.filename)
-        ]
-        place = (
-            f" It happens in {frames[-1].name}, at line {frames[-1].lineno}: {frames[-1].line}"
-            if frames
-            else ""
-        )
+        stack = traceback.extract_tb(error.__traceback__)
+        place = ""
+        if own := [frame for frame in stack if not _is_library(frame.filename)]:
+            place = f" It happens in {own[-1].name}, at line {own[-1].lineno}: {own[-1].line}"
         name = layout.structure.node_data()[0].__name__
         raise UntraceableModel(
             f"{name} cannot be compiled: its log_cf or another of its methods {cure}.{place}"

@@ -29,17 +29,11 @@ def on_this_line(smile: Smile, work: Work, block: Array | int) -> Estimate:
     return estimate._replace(errors=estimate.errors + jnp.where(lacking, rest, 0))
 
 
-def final(smile: Smile, work: Work, block: Array | int) -> Estimate:
-    """One block's best estimate."""
-    if work.best is None:
-        return on_this_line(smile, work, block)
-    return block_of(work.best.estimate, block)
-
-
 def read(smile: Smile, work: Work, block: Array | int) -> Inversion:
     """Keep values within their bounds, and compare their errors with the tolerance."""
-    integrand, estimate, tol = Integrand(smile, work), final(smile, work, block), smile.scheme.tol
-    log_strike = integrand.log_strike(block)
+    integrand, best = Integrand(smile, work), work.best
+    estimate = on_this_line(smile, work, block) if best is None else block_of(best.estimate, block)
+    tol, log_strike = smile.scheme.tol, integrand.log_strike(block)
     moneyness = keep(jnp.exp(log_strike))
     scale = jnp.maximum(moneyness, 1)
     value = _clip(estimate.columns[0], smile.task.payoff, log_strike, moneyness)[None]
