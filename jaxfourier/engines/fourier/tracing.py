@@ -51,5 +51,5 @@ def _is_library(filename: str) -> bool:
     return (
         path.name == "contextlib.py"
         or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-        or path.is_relative_to(Path(__file__).parents[1])
+        or path.is_relative_to(Path(__file__).parents[2])
     )
