@@ -32,7 +32,7 @@ class Accepted(NamedTuple):
     low: Array  # The log-strikes that it was added to.
     high: Array
     complete: Array
-    order: Array  # Of its line, like the moment that was divided out.
+    order: Array  # Its `Line`, as order and log-moment.
     log_moment: Array
     cutoff: Array  # Of the scan, or infinity.
     passes: Array  # How many lines came before its own.

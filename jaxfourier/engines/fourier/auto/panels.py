@@ -67,16 +67,15 @@ def is_unfinished(work: Work) -> Array:
 def sample(smile: Smile, work: Work) -> Work:
     """Evaluate the model on one tile. All stages ask here, so that it is compiled once."""
     integrand, old, stage = Integrand(smile, work), work.interpolant, work.panels.stage
-    span = _next_span(old, work.panels)
+    span = _next_interval(old, work.panels)
     x = span.low + (span.high - span.low) * jnp.asarray(NODES, float)
     u = jnp.where(stage == _DECAY, jnp.asarray(_LADDER, float), old.scale * jnp.sinh(x))
     on_line = lax.complex(u, jnp.full_like(u, -integrand.line.order))
     z = keep(jnp.where(stage == _MOMENTS, -1j * probe_orders(integrand.line).ravel(), on_line))
 
     # What a unit of error on this panel costs each column, and so what the solver may leave.
-    cells = jnp.clip(
-        jnp.asarray(_LADDER, float), *(old.scale * jnp.sinh(jnp.stack([span.low, span.high])))
-    )
+    ladder, ends = jnp.asarray(_LADDER, float), jnp.stack([span.low, span.high])
+    cells = jnp.clip(ladder, *(old.scale * jnp.sinh(ends)))
     cost = (work.panels.weights[:, :-1] * jnp.diff(cells)).sum(axis=1)
     relaxation = jnp.where(_LADDER[:, None] <= u, work.panels.relaxation[:, None], 1).max(axis=0)
     allowed = relaxation * (integrand.targets / cost).min()
@@ -104,7 +103,7 @@ class _Interval(NamedTuple):
     is_narrowest: Array  # Any narrower, and the panels would run out before the cutoff.
 
 
-def _next_span(old: Interpolant, state: PanelState) -> _Interval:
+def _next_interval(old: Interpolant, state: PanelState) -> _Interval:
     """The next of equal panels that reach the cutoff, none wider than the width to try."""
     low, unused = old.edges[state.panel], MOST_PANELS - state.panel
     rest = jnp.arcsinh(old.cutoff / old.scale) - low
