@@ -129,4 +129,4 @@ def derivative_order(values: Array) -> Array:
 
 @derivative_order.defjvp
 def _one_order_more(primals: tuple[Array], steps: tuple[Array]) -> tuple[Array, Array]:
-    return derivative_order(*primals) + (steps[0] != 0).any(), jnp.zeros(())
+    return derivative_order(*primals) + jnp.any(steps[0] != 0), jnp.zeros(())
