@@ -144,9 +144,9 @@ def task_for(layout: Layout, order: int = 1) -> Task:
     return Task(layout, scheme, Payoff(), tuple(itertools.chain(*orders)), on_accelerator())
 
 
-def scheme_numbers(options: Options, most_pages: Scalar = Tolerances.most_pages) -> Array:
+def scheme_numbers(options: Options, most_segments: Scalar = Tolerances.most_segments) -> Array:
     """The pricer's tolerances and budget, as the vector that it takes."""
-    return ravel(jax.tree.leaves(Tolerances(options.tol, options.rtol, most_pages)))
+    return ravel(jax.tree.leaves(Tolerances(options.tol, options.rtol, most_segments)))
 
 
 def smiles_of(rows: QuoteRows[Array], expiries: Expiries, values: Array, settings: Array) -> Smiles:
@@ -220,7 +220,7 @@ def _linearise(
     stretch, count = stretch[moving], len(moving)
     is_first = (point == problem.start + problem.first_step).all()
     settings = scheme_numbers(
-        problem.options, jnp.where(is_first, Tolerances.most_pages, _TRIAL_PAGES)
+        problem.options, jnp.where(is_first, Tolerances.most_segments, _TRIAL_PAGES)
     )
     smiles = smiles_of(rows, expiries, values, settings)
     if task.side_by_side:

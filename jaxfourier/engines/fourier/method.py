@@ -1,13 +1,13 @@
 """What a method is: a way from a characteristic function to out-of-the-money prices."""
 
 import abc
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import equinox as eqx
 from jax import Array
 
 from ...models.base import Model
-from .schedule import Plan
+from .execution import Algorithm
 from .smile import Blocks, Task
 
 
@@ -17,13 +17,13 @@ class Inversion(NamedTuple):
     That is the call where the strike is at or above the forward, and the put elsewhere.
     """
 
-    columns: Any  # The payoff's value first, then the derivatives that were asked for.
-    error: Any = None  # Of the value, if the method estimates one.
-    missed: Any = None  # 1 where that error is beyond the absolute tolerance, and else 0.
+    columns: Array  # The payoff's value first, then the derivatives that were asked for.
+    error: Array | None = None  # Of the value, if the method estimates one.
+    missed: Array | None = None  # 1 where that error is beyond the absolute tolerance, and else 0.
 
     @classmethod
-    def from_rows(cls, rows: Any, columns: int) -> "Inversion":
-        """From the rows that a plan gives."""
+    def from_rows(cls, rows: Array, columns: int) -> "Inversion":
+        """From the rows that an algorithm gives."""
         return cls(rows[:columns], *rows[columns:])
 
 
@@ -34,23 +34,23 @@ class Scheme(Protocol):
     _in_one_kernel: ClassVar[bool]
 
     @property
-    def rtol(self) -> Any:
+    def rtol(self) -> Array | float | None:
         """The share of its price by which a result may be off, or None for no such limit."""
 
     def _block_width(self, usual: int) -> int:
         """How many strikes to take at a time."""
 
-    def _plan(self, task: Task, blocks: Blocks) -> Plan:
+    def _algorithm(self, task: Task, blocks: Blocks) -> Algorithm:
         """The steps to the rows of an `Inversion`."""
 
-    def _adjoint_plan(self, task: Task, blocks: Blocks, weights: Array) -> Plan:
+    def _adjoint_algorithm(self, task: Task, blocks: Blocks, weights: Array) -> Algorithm:
         """The steps to the gradient of the weighted values by the model's numbers."""
 
 
 class Method(eqx.Module):
     """Base class of the ways to invert a characteristic function."""
 
-    __getattribute__ = object.__getattribute__  # As in `PlainRecord`.
+    __getattribute__ = object.__getattribute__  # Quicker than Equinox's: see `PlainRecord`.
     _needs_carry: ClassVar[bool] = False
 
     @abc.abstractmethod
