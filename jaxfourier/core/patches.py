@@ -1,65 +1,88 @@
 """Notices when the package's own code is not what its files say, as under `mock.patch`.
 
-A stored program is filed under the text of those files. So each module's names are noted as it
-is imported, and compared later.
+A stored program is filed under the text of those files. So each module's names are noted as it is
+imported, and compared before a program is built, and after any assignment to a module or a record's
+class.
 """
 
 import importlib.machinery
 import sys
 import types
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 _PACKAGE = __name__.partition(".")[0]
-# The folders whose code goes into programs.
+# The folders whose code goes into programs, and the libraries that it is written in.
 _FOLDERS = "calibration contracts engines kernels market models pricing"
 _TRACED = tuple(f"{_PACKAGE}.{name}" for name in _FOLDERS.split())
-_LIBRARIES = ("jax.lax", "jax.numpy")  # What that code is written in.
+_LIBRARIES = ("jax.lax", "jax.numpy")
 
 
 class _Namespace:
     """The names of a module or a class, and what they first stood for."""
 
     def __init__(self, names: Mapping[str, object], is_class: bool = False) -> None:
-        self.names, self.first, self._is_class = names, dict(names), is_class
+        self._names, self._first, self._is_class = names, dict(names), is_class
         self.codes = {x: x.__code__ for x in names.values() if isinstance(x, types.FunctionType)}
 
-    def has_only_grown(self) -> bool:
+    def is_intact(self) -> bool:
         """Python adds names of its own, and submodules. A class's new name hides a parent's."""
-        if any(self.names.get(name, self) is not x for name, x in self.first.items()):
-            return False
-        added = self.names.keys() - self.first.keys()
-        if self._is_class and not all(name.startswith("__") for name in added):
-            return False
-        self.first.update(self.names)
-        return True
+        added = self._names.keys() - self._first.keys() if self._is_class else ()
+        return (
+            all(self._names.get(name, self) is value for name, value in self._first.items())
+            and all(function.__code__ is code for function, code in self.codes.items())
+            and all(name.startswith("__") for name in added)
+        )
+
+
+@dataclass
+class _State:
+    assignments: int = 0
+    intact_at: int = -1  # That count, when all was last found intact.
+    was_patched: bool = False
 
 
 _namespaces: dict[str, list[_Namespace]] = {}  # By module.
-_was_patched = False
+_state = _State()
+
+
+def note_assignment() -> None:
+    """Something may have been patched, or restored."""
+    _state.assignments += 1
+
+
+def is_patched() -> bool:
+    """Whether any code that goes into programs has changed. It takes a millisecond."""
+    assignments = _state.assignments
+    is_intact = all(each.is_intact() for group in list(_namespaces.values()) for each in group)
+    _state.intact_at = assignments if is_intact else -1
+    _state.was_patched |= not is_intact
+    return not is_intact
+
+
+def is_as_written() -> bool:
+    """Whether no patch has ever been seen. JAX may still hold what it traced under one."""
+    return bool(_namespaces) and not is_patched() and not _state.was_patched
 
 
 class Watch:
-    """Looks over some modules and their classes, in a few microseconds."""
+    """Asks `is_patched` only when there is reason to, so that every call can afford it.
 
-    def __init__(self, modules: Iterable[str]) -> None:
-        self._each = [each for module in modules for each in _namespaces.get(module, ())]
-        self._names = [namespace.names for namespace in self._each]
-        self._first = [namespace.first for namespace in self._each]
-        self._functions = [function for namespace in self._each for function in namespace.codes]
-        self._codes = [code for namespace in self._each for code in namespace.codes.values()]
+    IPython's autoreload may swap a function's code with no assignment, so the functions of the
+    given modules are looked at each time.
+    """
 
-    def sees_patch(self) -> bool:
-        """Whether a name stands for something else, or autoreload swapped a function's code."""
-        global _was_patched
-        try:
-            is_same = self._names == self._first
-        except Exception:  # An array was replaced, and cannot be compared.
-            is_same = False
-        is_same = is_same or all(map(_Namespace.has_only_grown, self._each))
-        if is_same and [function.__code__ for function in self._functions] == self._codes:
-            return False
-        _was_patched = True
-        return True
+    def __init__(self, modules: set[str]) -> None:
+        groups = [each.codes for module in modules for each in _namespaces.get(module, ())]
+        self._functions = [function for codes in groups for function in codes]
+        self._codes = [code for codes in groups for code in codes.values()]
+
+    def patch(self) -> int | None:
+        """None, or a number that changes with the patches."""
+        is_quiet = _state.intact_at == _state.assignments
+        if is_quiet and [function.__code__ for function in self._functions] == self._codes:
+            return None
+        return _state.assignments if is_patched() else None
 
 
 def watch_imports() -> None:
@@ -82,6 +105,7 @@ class _Finder(importlib.machinery.PathFinder):
 class _Loader(importlib.machinery.SourceFileLoader):
     def exec_module(self, module: types.ModuleType) -> None:
         super().exec_module(module)
+        module.__class__ = _WatchedModule
         for name in (module.__name__, *_LIBRARIES):
             # A module that is reloaded counts as patched, since its old classes live on.
             if name not in _namespaces and name in sys.modules:
@@ -90,23 +114,11 @@ class _Loader(importlib.machinery.SourceFileLoader):
                 _namespaces[name] = [_Namespace(names), *(_Namespace(vars(x), True) for x in own)]
 
 
-def modules_behind(module: str) -> set[str]:
-    """A module, and all that it imports from its own folder."""
-    folder, found, waiting = module.split(".")[:2], set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in found and name.split(".")[:2] == folder:
-            found.add(name)
-            for value in vars(sys.modules[name]).values():
-                origin = "__name__" if isinstance(value, types.ModuleType) else "__module__"
-                waiting += {getattr(value, origin, "")} & _namespaces.keys()
-    return found
+class _WatchedModule(types.ModuleType):
+    def __setattr__(self, name: str, value: object) -> None:
+        super().__setattr__(name, value)
+        note_assignment()
 
-
-def is_patched() -> bool:
-    """Whether any code that goes into programs has changed."""
-    return Watch(list(_namespaces)).sees_patch()
-
-
-def is_as_written() -> bool:
-    """Whether no patch has ever been seen. JAX may still hold what it traced under one."""
-    return bool(_namespaces) and not is_patched() and not _was_patched
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        """As cloudpickle does for a plain module."""
+        return importlib.import_module, (self.__name__,)

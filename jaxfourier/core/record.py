@@ -8,6 +8,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from .patches import note_assignment
+
 _Class = TypeVar("_Class", bound=type)
 if TYPE_CHECKING:
     from equinox._module._module import _ModuleMeta
@@ -18,6 +20,10 @@ _fillers: dict[type, tuple[Callable[..., object], list[Callable[[object], None]]
 
 
 class _RecordType(_ModuleMeta):
+    def __setattr__(cls, name: str, value: object) -> None:
+        super().__setattr__(name, value)
+        note_assignment()
+
     def __call__(cls, /, *args: object, **kwargs: object) -> Any:
         if cls in _fillers:
             fill, checks = _fillers[cls]

@@ -35,7 +35,7 @@ class _Classes(NamedTuple):
     """The formulas in a pytree."""
 
     of_users: list[type[Formula]]
-    our_code: patches.Watch
+    our_code: patches.Watch | None  # None if there are none.
 
 
 def is_built_in(kind: type) -> bool:
@@ -48,7 +48,7 @@ def is_as_shipped(structure: PyTreeDef) -> bool:
     of_users, our_code = _classes(structure)
     if of_users and not all(kind.frozen_formula for kind in of_users):
         return False
-    return not our_code.sees_patch()
+    return our_code is None or our_code.patch() is None
 
 
 def fingerprint(
@@ -57,13 +57,13 @@ def fingerprint(
     """Of the pytree that `join` makes from numbers of these shapes. None if it needs none."""
     if is_as_shipped(structure):
         return None
-    is_patched = _classes(structure).our_code.sees_patch()
+    patch = (our_code := _classes(structure).our_code) and our_code.patch()
 
     def behaviour(probe: Array, numbers: list[Array]) -> list[object]:
         return [
             formula._behaviour(probe)
             for formula in _formulas(join(numbers))
-            if is_patched or not (is_built_in(type(formula)) or formula.frozen_formula)
+            if patch or not (is_built_in(type(formula)) or formula.frozen_formula)
         ]
 
     probe, *numbers = (jax.ShapeDtypeStruct(x, working_dtype()) for x in [(_PROBE_SIZE,), *shapes])
@@ -72,7 +72,7 @@ def fingerprint(
             jaxprs = [jax.make_jaxpr(behaviour)(probe, numbers)]
             if _has_own_derivative(jaxprs[0]):
                 jaxprs += [jax.make_jaxpr(lambda *x: jax.jvp(behaviour, x, x))(probe, numbers)]
-            return repr(list(map(transcribe, jaxprs)))
+            return patch, repr(list(map(transcribe, jaxprs)))
     except Exception:
         return object()  # Equal to nothing, so the program is traced, and says what is wrong.
 
@@ -81,7 +81,7 @@ def fingerprint(
 def _classes(structure: PyTreeDef) -> _Classes:
     formulas = [kind for kind in node_classes(structure) if hasattr(kind, "_behaviour")]
     modules = {base.__module__ for kind in formulas for base in kind.__mro__ if is_built_in(base)}
-    our_code = patches.Watch(set().union(*map(patches.modules_behind, modules)))
+    our_code = patches.Watch(modules) if formulas else None
     return _Classes([kind for kind in formulas if not is_built_in(kind)], our_code)
 
 

@@ -16,8 +16,6 @@ import jaxfourier as jf
 from jaxfourier.calibration.problem import objective
 from jaxfourier.calibration.search import programs
 from jaxfourier.core.settings import enable_x64
-from jaxfourier.engines.fourier.smile import Blocks
-from jaxfourier.runtime.layout import Layout
 
 MARKET = jf.Market(100.0, 0.03, 0.01)
 MATURITY, STRIKE = np.repeat([0.05, 0.25, 0.5, 1.0, 2.0], 9), np.tile(np.linspace(70, 130, 9), 5)

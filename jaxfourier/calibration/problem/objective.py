@@ -202,10 +202,8 @@ def _compare(
     jacobian = (
         slopes * keep(jnp.where(options.in_price, 1, vol_by_price) * rows.weight * softening)[None]
     )
-    known = jnp.isfinite(jacobian)
-    accurate = (
-        (found.missed == 0) & (found.error <= options.rtol * price) & resolved & known.all(axis=0)
-    )
+    known, error = jnp.isfinite(jacobian), jnp.asarray(found.error)
+    accurate = (found.missed == 0) & (error <= options.rtol * price) & resolved & known.all(axis=0)
     return residuals, jnp.concatenate(
         [jnp.stack([price, vol, accurate]), jnp.where(known, jacobian, 0)]
     )

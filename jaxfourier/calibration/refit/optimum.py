@@ -112,7 +112,9 @@ class Refit:
         layout, problem, rows = self.family.layout, self._problem, self._problem.rows
         if (direct := on_host(point)) is not None:
             return programs.expand(self.family, problem._replace(start=np.asarray(direct[0])))
-        chain = as_working_floats(Chain(rows.maturity, None, rows.log_strike))
+        chain = as_working_floats(
+            Chain(jnp.asarray(rows.maturity), None, jnp.asarray(rows.log_strike))
+        )
         leaves = layout.cut(as_working_floats(problem.box).values(point))
         return invert(task_for(layout, order=2), leaves, scheme_numbers(problem.options), chain)
 
