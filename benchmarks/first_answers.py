@@ -1,19 +1,18 @@
-"""python -m benchmarks.first_answers [COMMIT]: eleven calls in a new process, against a release.
+"""python -m benchmarks.first_answers [COMMIT]: a tour of first calls in a new process.
 
-It needs JAXFOURIER_CHAINS for dax.csv, and Optimistix for the release b7afd6e.
+It needs JAXFOURIER_CHAINS for dax.csv. With a commit, that one is timed too.
 """
 
 import io
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
 from pathlib import Path
 
-from .timing import environment
+from .timing import environment, once
 
 ROOT = Path(__file__).parents[1]
 CALLS = """
@@ -23,23 +22,21 @@ jax.config.update("jax_enable_x64", True)
 last, times = time.perf_counter(), {}
 import jaxfourier as jf
 
-model, market = jf.Heston(0.04, 1.5, 0.05, 0.6, -0.7), jf.Market(100.0, 0.03, 0.01)
-strikes, rng = np.linspace(80, 120, 41), np.random.default_rng(0)
-chain = lambda n: jf.Call(rng.uniform(80, 120, n), rng.choice([0.1, 0.25, 0.5, 1, 2], n))
-curve = jf.Market(100.0, jf.Curve([0.5, 2.0], [0.02, 0.03]), 0.01)
+heston, kou = jf.Heston(0.04, 1.5, 0.05, 0.6, -0.7), jf.Kou(0.15, 1.0, 0.4, 10.0, 8.0)
+market, strikes = jf.Market(100.0, 0.03, 0.01), np.linspace(80, 120, 21)
+chain, barrier = jf.Call(strikes, 1.0), jf.Barrier(strikes, 1.0, True, lower=80.0, dates=12)
 dax = os.path.join(os.environ["JAXFOURIER_CHAINS"], "dax.csv")
 calls = {
-    "one call": lambda: jf.price(model, market, jf.Call(100.0, 1.0)),
-    "one put": lambda: jf.price(model, market, jf.Put(100.0, 1.0)),
-    "3 strikes": lambda: jf.price(model, market, jf.Call([90, 100, 110], 1.0)),
-    "41 strikes": lambda: jf.price(model, market, jf.Call(strikes, 1.0)),
-    "4 x 41": lambda: jf.price(model, market, jf.Call(strikes, np.c_[[0.25, 0.5, 1, 2]])),
-    "chain of 311": lambda: jf.price(model, market, chain(311)),
-    "chain of 317": lambda: jf.price(model, market, chain(317)),
-    "a curve": lambda: jf.price(model, curve, jf.Call(strikes, 1.0)),
-    "tol=1e-8": lambda: jf.price(model, market, jf.Call(strikes, 1.0), jf.Auto(1e-8)),
-    "greeks": lambda: jf.greeks(model, market, jf.Call(strikes, 1.0)),
-    "calibrate": lambda: jf.calibrate(jf.Heston, jf.read_quotes(dax)).rmse,
+    "Heston": lambda: jf.price(heston, market, chain),
+    "Kou": lambda: jf.price(kou, market, chain),
+    "variance gamma": lambda: jf.price(jf.VarianceGamma(0.12, 0.2, -0.14), market, chain),
+    "Greeks": lambda: jf.greeks(heston, market, chain),
+    "American": lambda: jf.price(jf.BlackScholes(0.2), market, jf.American(strikes, 1.0, False)),
+    "Bermudan": lambda: jf.price(kou, market, jf.Bermudan(strikes, 1.0, False, 12)),
+    "Asian": lambda: jf.price(jf.NIG(15.0, -5.0, 0.5), market, jf.Asian(strikes, 1.0, True, 12)),
+    "barrier": lambda: jf.price(heston, market, barrier),
+    "its Greeks": lambda: jf.greeks(heston, market, barrier),
+    "DAX fit": lambda: jf.calibrate(jf.Heston, jf.read_quotes(dax)).rmse,
 }
 for name, call in calls.items():
     jax.block_until_ready(call())
@@ -48,34 +45,37 @@ print(json.dumps(times))
 """
 
 
-def run(package: str | Path, store: str) -> dict[str, float]:
-    """Seconds for each call in a new process, the first with our import but not JAX's."""
-    variables = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+def python(package: Path, store: str, *arguments: str) -> bytes:
+    """The output of a new process, with the settings of a new user."""
+    unset = ("JAX_COMPILATION_CACHE_DIR", "JAXFOURIER_COMPILE")
+    variables = {name: value for name, value in os.environ.items() if name not in unset}
     variables |= {"JAXFOURIER_CACHE": store, "PYTHONPATH": str(package)}
-    return json.loads(
-        subprocess.check_output([sys.executable, "-c", CALLS], cwd=package, env=variables)
-    )
+    command = [sys.executable, *arguments]
+    return subprocess.check_output(command, cwd=package, env=variables, stderr=subprocess.DEVNULL)
+
+
+def report(title: str, package: Path) -> None:
+    """Seconds for each call, the first with our import but not JAX's; and for the command."""
+    python(package, "off", "-m", "compileall", "-q", "jaxfourier")  # As installing it does.
+    with tempfile.TemporaryDirectory() as store:
+        for state in ("nothing stored", "the next process"):
+            times = json.loads(python(package, store, "-c", CALLS))
+            command = once(lambda: python(package, store, "-m", "jaxfourier", "price"))
+            parts = ", ".join(f"{call} {seconds:.2f}" for call, seconds in times.items())
+            print(f"{title}, {state}: {sum(times.values()):.1f} s\n  {parts}")
+            print(f"  jaxfourier price: {command:.2f} s", flush=True)
 
 
 def main() -> None:
-    commit = sys.argv[1] if sys.argv[1:] else "b7afd6e"
     print(environment())
-    archive = subprocess.check_output(["git", "archive", commit, "jaxfourier"], cwd=ROOT)
-    runs: dict[str, list[dict[str, float]]] = {commit: [], "nothing stored": [], "next process": []}
-    with tempfile.TemporaryDirectory() as release:
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(release, filter="data")
-        # Ours runs before and after the release, so that a change in the machine's speed shows.
-        for turn in range(2):
-            with tempfile.TemporaryDirectory() as store:
-                runs["nothing stored"].append(run(ROOT, store))
-                runs["next process"] += [run(ROOT, store), run(ROOT, store)]
-            if turn == 0:
-                runs[commit].append(run(release, "off"))
-    totals = {name: statistics.median(sum(t.values()) for t in each) for name, each in runs.items()}
-    for name, each in runs.items():
-        parts = ", ".join(f"{call} {seconds:.2f}" for call, seconds in each[-1].items())
-        print(f"{name}: {totals[name]:.1f} s, {totals[commit] / totals[name]:.1f} x\n  {parts}")
+    report("This checkout", ROOT)
+    for commit in sys.argv[1:]:
+        archive = subprocess.check_output(["git", "archive", commit, "jaxfourier"], cwd=ROOT)
+        with tempfile.TemporaryDirectory() as release:
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(release, filter="data")
+            report(commit, Path(release))
+        report("This checkout again", ROOT)  # So that a change in the machine's speed shows.
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
 ) -> None:
-    """Option prices from characteristic functions. Each command has a demo: run it bare."""
+    """Option prices from characteristic functions. Most commands have a demo: run one bare."""
     if version:
         from importlib import metadata
 

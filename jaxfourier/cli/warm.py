@@ -1,9 +1,6 @@
 """`jaxfourier warm`."""
 
-import contextlib
-import os
 import time
-from collections.abc import Iterator
 
 from . import output, parsing
 from .flags import flag, with_groups
@@ -11,16 +8,6 @@ from .options import CONTRACTS, MODEL
 from .terminal import progress
 
 _WORK = "What to compile"
-
-
-@contextlib.contextmanager
-def _compiling_always() -> Iterator[None]:
-    before = os.environ.get("JAXFOURIER_COMPILE", "")
-    os.environ["JAXFOURIER_COMPILE"] = "always"
-    try:
-        yield
-    finally:
-        os.environ["JAXFOURIER_COMPILE"] = before
 
 
 @with_groups
@@ -42,6 +29,7 @@ def warm(
     with progress("Compiling") as advance:
         from ..core.settings import enable_x64
         from ..runtime import store
+        from ..runtime.program import compiling
         from .warm_jobs import jobs_for
 
         if (folder := store.folder()) is None:
@@ -51,7 +39,7 @@ def warm(
             )
         models = parsing.items(model) or ["heston", "bates"]
         contracts, lines = parsing.items(contract) or ["european"], []
-        with enable_x64(not float32), _compiling_always():
+        with enable_x64(not float32), compiling("always"):
             jobs = jobs_for(models, contracts, greeks=greeks, fits=calibrate)
             for done, (name, job) in enumerate(jobs.items()):
                 advance(done, len(jobs))

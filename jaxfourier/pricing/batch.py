@@ -35,7 +35,7 @@ from .diagnosis import check_types, raise_for_bad_input
 from .valuation import method_for, result_shape, value
 
 # A chunk holds about this many prices: enough to hide dispatch, few enough to share out.
-_CPU_CHUNK, _ACCELERATOR_CHUNK = 2**13, 2**17
+_CPU_CHUNK, _ACCELERATOR_CHUNK = 2**15, 2**17
 _LEAST_MODELS, _MOST_MODELS = 4, 2048  # Each chunk sorts the contracts anew, so it is never one.
 
 

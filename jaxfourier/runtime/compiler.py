@@ -63,7 +63,7 @@ def run(compiled: Compiled, numbers: np.ndarray) -> Numbers:
             return run(compiled, numbers)
     results = compiled(numbers)
     if not hasattr(results, "is_ready"):
-        return jax.device_get(results)
+        return jax.tree.map(np.asarray, results)
     if not results.is_ready() and CORES > 1 and threading.get_ident() == _MAIN_THREAD:
         deadline = time.perf_counter() + _POLLING
         while not results.is_ready() and time.perf_counter() < deadline:

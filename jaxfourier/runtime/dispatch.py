@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable
-from typing import NamedTuple, TypeVar, TypeVarTuple
+from typing import TypeVar, TypeVarTuple
 
 import jax
 import jax.numpy as jnp
@@ -42,28 +42,21 @@ def on_host(*trees: *Trees) -> tuple[*Trees] | None:
     return to_host(trees)
 
 
-class Signature(NamedTuple):
-    """Of a direct call."""
-
-    key: Hashable  # Everything about it but its numbers.
-    leaves: list[ArrayLike]
-    arguments: tuple[object, ...]  # On the host.
-
-
-def signature(arguments: tuple[object, ...]) -> Signature | None:
-    """None if the call is not direct."""
+def signature(arguments: Tree) -> tuple[Hashable, list[ArrayLike], Tree] | None:
+    """A key for all but a direct call's numbers; those numbers; and its arguments on the host."""
     if is_tracing() or jax.config.jax_disable_jit:
         return None
     leaves, structure = jax.tree_util.tree_flatten(arguments)
     layout: Hashable
     if _PLAIN.issuperset(map(type, leaves)) and is_as_shipped(structure):
         layout = structure, *[leaf.shape if type(leaf) is np.ndarray else () for leaf in leaves]
-    elif direct := on_host(*arguments):
-        (layout, leaves), arguments = Layout.split(direct), direct
+    elif direct := on_host(arguments):
+        (arguments,) = direct
+        layout, leaves = Layout.split(arguments)
     else:
         return None
     settings = jax.config.jax_enable_x64, jax.config.jax_default_device, on_accelerator()
-    return Signature((layout, settings), leaves, arguments)
+    return (layout, settings), leaves, arguments
 
 
 def _is_placed(array: Array) -> bool:

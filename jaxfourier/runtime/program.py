@@ -5,6 +5,7 @@ compiled code. So a few small calls are interpreted, and a large one or a loop i
 """
 
 import contextlib
+import contextvars
 import functools
 import math
 import os
@@ -34,15 +35,28 @@ LARGE = 400
 MOST_INTERPRETED = 24
 """Calls of one program, or runs in one call. More are a loop, which will probably go on."""
 _COMPILING = 3e-3  # Seconds to compile one operation of a listing, roughly.
-_BRIEF = 5e-3  # Seconds. Handing a shorter run to another thread would be noticed.
+_BRIEF = 0.02  # Seconds. Handing a shorter run to another thread would be noticed.
 _NOTABLE = 0.1  # Seconds of interpreting that are worth a write to the store.
 _MOST_VERSIONS = 256  # Of one program, in memory.
 _MODES = ("auto", "always", "never")
 
 
+_forced_mode = contextvars.ContextVar("forced_mode", default="")
+
+
+@contextlib.contextmanager
+def compiling(mode: str) -> Iterator[None]:
+    """For this thread, in place of JAXFOURIER_COMPILE."""
+    token = _forced_mode.set(mode)
+    try:
+        yield
+    finally:
+        _forced_mode.reset(token)
+
+
 def compile_mode() -> str:
     """What JAXFOURIER_COMPILE asks for."""
-    mode = os.environ.get("JAXFOURIER_COMPILE") or "auto"
+    mode = _forced_mode.get() or os.environ.get("JAXFOURIER_COMPILE") or "auto"
     if mode not in _MODES:
         raise ValueError(
             f"JAXFOURIER_COMPILE = {mode!r} is not valid: it must be auto, always or never"
@@ -54,7 +68,7 @@ class Program(Generic[Static, Output]):
     """Wraps `function(static, numbers)`, whose result is an array or a pytree of them.
 
     Everything travels in one vector, since each array handed to compiled code costs
-    microseconds. `is_steady` says that a run is never very much longer than the one before.
+    microseconds. `is_steady` says that a brief run is never followed by one of many seconds.
     """
 
     def __init__(
@@ -88,7 +102,7 @@ class Executable(Generic[Output]):
         self._build = self._new_build()
         self._machine: Machine | None = None
         self._calls, self._usage = 0, Usage()  # The first counts this process alone.
-        self._is_compiled = self._is_unsupported = self._was_brief = False
+        self._is_compiled = self._is_unsupported = self._was_brief = self._was_large = False
 
     def __call__(self, pack: Callable[[], np.ndarray], is_large: bool = False) -> Output:
         """One run, on the numbers that `pack` makes in the thread that will use them."""
@@ -117,7 +131,8 @@ class Executable(Generic[Output]):
             if rest := jobs[len(results) :]:
                 self._build.compiled()
                 self._is_compiled = True
-                each = map if self._was_brief and len(rest) == 1 else in_parallel
+                is_brief = self._was_brief and len(rest) == 1 and is_large <= self._was_large
+                each, self._was_large = map if is_brief else in_parallel, is_large
                 for result in each(functools.partial(work, self._run_compiled), rest):
                     results.append(result)
                     stage.done += 1

@@ -23,6 +23,7 @@ from ..kernels.elementary import precision
 from ..market import Market
 from ..models.base import Model
 from ..pricing.price import price
+from ..runtime.program import compile_mode, compiling
 from .convergence import ErrorCurve, convergence, node_counts
 from .tuning import OutOfReach, Trials, smallest
 from .variants import VARIANTS, Variant, describe_range, range_of
@@ -165,9 +166,12 @@ def _auto_for(trials: Trials, tol: float) -> Auto:
 
 
 def _median_seconds(call: Callable[[], object], seconds: float) -> float:
+    """Of compiled code, unless the user has asked for none."""
     times: list[float] = []
-    while not times or sum(times) < seconds:
-        start = time.perf_counter()
-        jax.block_until_ready(call())
-        times.append(time.perf_counter() - start)
+    with compiling("never" if compile_mode() == "never" else "always"):
+        call()
+        while not times or sum(times) < seconds:
+            start = time.perf_counter()
+            jax.block_until_ready(call())
+            times.append(time.perf_counter() - start)
     return statistics.median(times)

@@ -242,6 +242,7 @@ def test_bad_input_is_one_line(flags, message):
     assert os.listdir() == ["book.csv"]
 
 
+@pytest.mark.slow
 def test_a_missed_tolerance_fails_and_leaves_the_old_file():
     Path("out.json").write_text("old", "utf-8")
     # Jumps of one size and no diffusion: the law is a comb.

@@ -26,6 +26,7 @@ def trusted(model, market, contract, tol=1e-12):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.usefixtures("both_ways")
 def test_stress_set_and_edge_cases(name):
     for row in rows_of(name, STRESS + EDGE_CASES):
         model, market, calls = unpack(row)
@@ -33,6 +34,7 @@ def test_stress_set_and_edge_cases(name):
         assert (error <= 1e-12 * scale(market, calls)).all(), row
 
 
+@pytest.mark.slow
 def test_the_default_under_jit():
     price = jax.jit(jf.price)
     for row in rows_of("Bates"):
@@ -53,6 +55,7 @@ def test_fresh_draws_against_the_slow_reference(name):
         assert (error <= 1e-12 * np.maximum(1, strikes)).all(), (params, t)
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_published_calls_and_puts():
     figures = [figure for figure in FIGURES if figure.kind in ("call", "put")]
     assert len(figures) > 80
@@ -115,6 +118,7 @@ HARD = {
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.quick_only("Heston")
 def test_hard_inputs_meet_every_tolerance(name):
     for params, t in HARD[name]:
         expected = reference.calls(name, params, t, np.log(WIDE_STRIKES))
@@ -123,6 +127,7 @@ def test_hard_inputs_meet_every_tolerance(name):
             assert (abs(found - expected) <= tol * np.maximum(1, WIDE_STRIKES)).all(), (params, tol)
 
 
+@pytest.mark.slow
 def test_a_tolerance_out_of_reach_is_never_passed_in_silence():
     # Fixed jumps and no diffusion put the price on a lattice, whose transform never decays.
     params = merton(0, 1, -0.2, 0)

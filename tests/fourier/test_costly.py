@@ -15,7 +15,7 @@ from jaxfourier.kernels.lanes import approximate_inverse
 from jaxfourier.models.rough.fractional_riccati import NODE_COUNTS
 
 from .. import reference
-from ..cases import HESTON, MARKET, black_scholes, scale
+from ..cases import HESTON, MARKET, black_scholes, interpreted, scale
 from ..models import equations
 
 ROUGH = jf.RoughHeston(0.04, 0.3, 0.05, 0.4, -0.7, 0.1)
@@ -126,10 +126,13 @@ def moved(model, direction, step):
 
 
 @pytest.mark.slow
-def test_prices_and_greeks_agree_with_the_equations_and_with_differences():
-    model = jf.Sum(CURVE, jf.Merton(0.0, 2.0, -0.1, 0.02))
-
+@pytest.mark.parametrize(
+    "model", [ROUGH, jf.Sum(CURVE, jf.Merton(0.0, 2.0, -0.1, 0.02))], ids=["rough", "curve + jumps"]
+)
+def test_prices_and_greeks_agree_with_the_equations_and_with_differences(model):
     def log_cf(u, t):
+        if model is ROUGH:
+            return equations.rough(ROUGH, u, t)
         jumps = reference.log_cf("Merton", vars(model.factors[1]), u, t)
         return equations.rough(CURVE, u, t) + jumps
 
@@ -161,6 +164,18 @@ def test_prices_and_greeks_agree_with_the_equations_and_with_differences():
 
 
 @pytest.mark.slow
+def test_second_derivatives_of_the_price_by_hurst_and_sigma():
+    def value(point):
+        model = jf.RoughHeston(0.04, 0.3, 0.05, point[0], -0.7, point[1])
+        return jf.price(model, MARKET, CALLS).sum()
+
+    both = interpreted(jax.jacfwd(lambda x: (jax.grad(value)(x),) * 2, has_aux=True))
+    point = np.array([0.4, 0.1])
+    differences = [(both(point + h)[1] - both(point - h)[1]) / 2e-5 for h in 1e-5 * np.eye(2)]
+    np.testing.assert_allclose(both(point)[0], differences, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.slow
 def test_the_solver_differentiates_twice():
     def value(point):
         model = jf.RoughHeston(0.04, 0.3, 0.05, point[0], -0.7, point[1])
@@ -184,8 +199,8 @@ def test_far_wings_have_relative_accuracy():
 
 
 @pytest.mark.slow
-def test_grid_methods_take_the_solver_as_it_is():
-    method = jf.CarrMadan(4096, 800.0)
+@pytest.mark.parametrize("method", [jf.COS(1024, 16.0), jf.CarrMadan(4096, 800.0)], ids=repr)
+def test_grid_methods_take_the_solver_as_it_is(method):
     exact = expected(lambda t, k: equations.calls(lambda u: equations.rough(ROUGH, u, t), k))
     np.testing.assert_allclose(jf.price(ROUGH, MARKET, CALLS, method), exact, atol=1e-6)
 

@@ -10,7 +10,7 @@ import pytest
 import jaxfourier as jf
 from jaxfourier.models.base import parameters
 
-from ..cases import HESTON, ROOT, altered, scale
+from ..cases import HESTON, ROOT, altered, interpreted, scale
 from . import equations
 
 CASES = json.loads((ROOT / "tests/data/models.json").read_text("utf-8"))
@@ -19,9 +19,9 @@ CLOSED = [kind for kind in equations.EQUATIONS if kind not in ROUGH]
 POINTS = np.add.outer([0, 1e-4, 0.4, 3, 11, 60], [0, -0.5j, -1j]).ravel()
 UNIT_MARKET = jf.Market(1.0, 0.0, 0.0)
 
-log_cf = jax.jit(lambda model, u, t: model.log_cf(u, t))
-moment_range = jax.jit(lambda model, t: model.moment_range(t))
-with_error = jax.jit(jf.price_with_error)
+log_cf = interpreted(lambda model, u, t: model.log_cf(u, t))
+moment_range = interpreted(lambda model, t: model.moment_range(t))
+with_error, traced_with_error = jax.jit(jf.price_with_error), interpreted(jf.price_with_error)
 
 
 def by_name(kinds):
@@ -57,19 +57,19 @@ def assert_same_function(found, expected, tol):
 
 
 @pytest.mark.parametrize("name", sorted({case["model"]["type"] for case in CASES}))
-@pytest.mark.quick_only("RoughHeston")
-def test_reference_prices_under_jit(name):
+@pytest.mark.usefixtures("both_ways")
+def test_reference_prices(name):
     for case in (case for case in CASES if case["model"]["type"] == name):
         market, terms = jf.Market(**case["market"]), case["contract"]["parameters"]
         contract = five(terms["strike"], terms["maturity"], terms["is_call"])
-        price, error = with_error(build(case["model"]), market, contract)
+        price, error = jf.price_with_error(build(case["model"]), market, contract)
         allowed = 1e-12 * scale(market, contract)
         assert (error <= allowed).all(), case["id"]
         assert (abs(price - case["value"]) <= allowed + case["tolerance"]).all(), case["id"]
 
 
 @by_name(equations.EQUATIONS)
-@pytest.mark.quick_only("RoughHeston")
+@pytest.mark.quick_only("SVCJ")
 def test_random_prices_are_within_their_estimates(kind):
     compared = 0
     for model, t in draws(kind, 4 if kind in ROUGH else 12):
@@ -77,7 +77,8 @@ def test_random_prices_are_within_their_estimates(kind):
         formula = equations.rough if kind in ROUGH else in_tiles
         k = np.sqrt(0.04 * t) * np.array([-3, -1, 0, 0.5, 2])
         expected = equations.calls(lambda u, m=model, t=t, f=formula: f(m, u, t), k)
-        price, error = with_error(model, UNIT_MARKET, five(np.exp(k), t))
+        traced = with_error if kind in ROUGH else traced_with_error
+        price, error = traced(model, UNIT_MARKET, five(np.exp(k), t))
         assert (error <= 1e-12 * np.maximum(1, np.exp(k))).all(), (model, t)
         if expected is not None:
             compared += 1
@@ -109,7 +110,7 @@ def test_closed_forms_hold_up_to_their_last_moments(kind):
 @by_name([kind for kind in CLOSED if kind is not jf.HullWhite])
 def test_declared_moments_end_where_the_formula_stops_being_analytic(kind):
     model, t = draws(kind, 3)[0][0], 1.3
-    found = jax.jit(jf.Model.moment_range)(model, t)
+    found = interpreted(jf.Model.moment_range)(model, t)
     np.testing.assert_allclose(moment_range(model, t), found, rtol=5e-3)
 
 
@@ -127,7 +128,7 @@ def test_closed_forms_differentiate_twice(kind):
         np.testing.assert_allclose(second, (up_slope - down_slope) / 2e-5, rtol=1e-5, atol=1e-7)
 
 
-@jax.jit
+@interpreted
 def derivatives(point, direction, step):
     def along(step):
         model, t = jax.tree.map(lambda x, dx: x + step * dx, point, direction)
@@ -166,6 +167,7 @@ def test_limits_are_the_simpler_models(model, limit):
     assert_same_function(log_cf(model, POINTS, 1.3), expected, 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kappa", "sigma", "rho"), [(1.5, 0.6, -0.7), (0, 1, -0.99), (1, 0, 0)])
 def test_hurst_one_half_is_heston(kappa, sigma, rho):
     fields = {**H, "kappa": float(kappa), "sigma": float(sigma), "rho": float(rho)}
@@ -177,6 +179,7 @@ def test_hurst_one_half_is_heston(kappa, sigma, rho):
         np.testing.assert_array_less(abs(price - expected), 1e-12 * np.maximum(1, np.exp(k)))
 
 
+@pytest.mark.slow
 def test_a_rough_price_that_the_solver_cannot_reach_is_flagged():
     fields = {"v0": 0.003, "kappa": 0.0, "theta": 0.04, "sigma": 4.0, "rho": -0.99}
     k = np.array([-0.5, -0.2, 0, 0.02, 0.1])
@@ -187,6 +190,7 @@ def test_a_rough_price_that_the_solver_cannot_reach_is_flagged():
     assert (abs(price - equations.reference.calls("Heston", fields, 10.0, k)) <= error).all()
 
 
+@pytest.mark.slow
 def test_invalid_rough_models_give_nan_under_jit():
     model = jf.RoughHeston(**H, hurst=0.1)
     for fields in ({"hurst": 0.6}, {"hurst": 0.0}, {"sigma": np.nan}):

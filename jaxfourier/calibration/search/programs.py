@@ -82,10 +82,12 @@ def _solve_one(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
     return ravel([point, values, *figures]), table
 
 
-@Program
-def _solve(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
+def _solve_packets(sizes: _Sizes, numbers: Array) -> tuple[Array, Array]:
     one = functools.partial(_solve_one, sizes)
     return jax.vmap(one)(numbers.reshape(sizes.together, -1)) if sizes.together else one(numbers)
+
+
+_solve = Program(_solve_packets, is_steady=True)
 
 
 def _outcome(layout: Layout, problem: Problem, figures: np.ndarray, table: np.ndarray) -> Outcome:
@@ -119,7 +121,9 @@ def solve_all(
     together = 8 ** -(-(len(problems) - 1).bit_length() // 3) if on_accelerator() else 0
     rows, expiries = int(max(each[-1] for each in starts)), max(map(len, starts))
     rows, expiries = _capacity(rows, _ROWS), _capacity(expiries, _EXPIRIES)
-    sizes = _Sizes(family, Layout.of(_settings(problems[0])), rows, expiries, blocks[0], together)
+    sizes = _Sizes(
+        family, Layout.outline(_settings(problems[0])), rows, expiries, blocks[0], together
+    )
     executable = _solve.bind(sizes, sizes.capacity.size * max(together, 1))
     if together:
         batch = [_pack(sizes, *each).copy() for each in zip(problems, starts, strict=True)]
@@ -148,7 +152,7 @@ def expand(family: ModelFamily, problem: Problem) -> Inversion:
     rows = _capacity(count, _ROWS if columns <= 128 else LANE_WIDTH)
     sizes = _Sizes(
         ModelFamily(family.layout),
-        Layout.of(_settings(problem)),
+        Layout.outline(_settings(problem)),
         rows,
         _capacity(len(starts), _EXPIRIES),
         blocks,
