@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -8,6 +9,7 @@ from jaxfourier.runtime.build import Build
 
 jax.config.update("jax_enable_x64", True)
 os.environ["JAXFOURIER_COMPILE"] = "never"
+gc.set_threshold(200_000, 20, 20)  # Tracing makes many objects that stay.
 
 # One store for the run, which its workers and subprocesses inherit, and never the user's own.
 if "JAXFOURIER_CACHE" not in os.environ:

@@ -15,6 +15,7 @@ from scipy import optimize
 import jaxfourier as jf
 from jaxfourier.calibration.problem import objective
 from jaxfourier.calibration.search import programs
+from jaxfourier.runtime.build import Build
 from jaxfourier.core.settings import enable_x64
 
 MARKET = jf.Market(100.0, 0.03, 0.01)
@@ -104,6 +105,7 @@ def test_fellers_condition_must_hold_in_every_factor(exact):
     assert jf.calibrate(model, quoted(exact), max_steps=1, fixed=held).feller is False
 
 
+@pytest.mark.slow
 def test_shuffled_in_the_money_quotes_keep_their_order(exact):
     order = np.random.default_rng(2).permutation(45)
     quotes = jf.Quotes(
@@ -124,6 +126,7 @@ def test_vols_count_where_the_price_is_far_below_the_tolerance():
     np.testing.assert_allclose(numbers(fit.model), numbers(truth), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_fixed_values_and_bounds_are_kept_exactly(exact):
     fit = jf.calibrate(
         jf.Heston, quoted(exact), fixed={"kappa": 1.3}, bounds={"rho": (-0.55, None)}
@@ -147,6 +150,7 @@ def test_a_start_on_a_saddle_leaves_it(exact):
 
 
 @pytest.mark.parametrize("keep", [slice(None), slice(18, 27), slice(4, 5)])
+@pytest.mark.slow
 def test_a_flat_surface_is_fitted_and_flagged(keep):
     fit = jf.calibrate(jf.Heston, quoted(0.2, keep=keep))
     assert fit.rmse < 1e-3
@@ -164,6 +168,7 @@ def test_one_expiry_does_not_identify_a_term_structure(exact):
     assert "With one expiry" in str(fit)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_runs_away_is_named():
     # Only infinitely fast reversion keeps a v0 that is held too high out of a flat surface.
     held = {"v0": 0.09, "theta": 0.04, "sigma": 0.0, "rho": 0.0}
@@ -196,12 +201,13 @@ def test_progress_from_a_class_rises_to_its_total(noisy_fit):
 
 
 def test_new_values_sizes_and_options_compile_nothing(exact, noisy_fit, monkeypatch):
-    monkeypatch.setattr(objective, "_linearise", lambda *_: pytest.fail("traced again"))
+    monkeypatch.setattr(Build, "__init__", lambda *_: pytest.fail("a new program"))
     options = {"weights": "bid-ask", "errors": "price", "loss": "huber", "fixed": {"kappa": 2}}
     fit = jf.calibrate(jf.Heston, quoted(exact, 0.01, slice(9, None)), **options)
     np.testing.assert_allclose(numbers(fit.model), numbers(HESTON), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_large_surface_is_scouted_thinly_and_finished_in_full():
     # Heston with no vol of variance has the total variance of its mean path.
     maturity = np.geomspace(0.05, 3, 40).repeat(3)
@@ -347,6 +353,7 @@ def test_single_precision():
     assert "float32" in str(fit)
 
 
+@pytest.mark.slow
 def test_the_solve_lowers_for_cuda_with_one_pricer_and_no_host_callback(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     traces, linearise = [], objective._linearise

@@ -114,6 +114,7 @@ def test_dax_buckets_agree_with_bumping(kind):
         assert (abs(buckets[:, index] - expected) < 0.01 * abs(buckets).max(axis=1)).all()
 
 
+@pytest.mark.slow
 def test_what_has_no_derivative_says_so(vols):
     with pytest.raises(ValueError, match="not converged"):
         jf.calibrate(HESTON, quoted(vols), max_steps=1).refit(vols)

@@ -83,6 +83,7 @@ def test_a_bad_request_names_its_flag_or_line(line, message):
     assert message in run(line).error()
 
 
+@pytest.mark.slow
 def test_a_selected_fit_is_kept_for_scripts():
     outcome = run("calibrate --maturity 0.4: --weights vega --format json --residuals fit.csv")
     summary = json.loads(outcome.out)
@@ -90,6 +91,7 @@ def test_a_selected_fit_is_kept_for_scripts():
     assert len(Path("fit.csv").read_text("utf-8").splitlines()) == summary["quotes"] + 1
 
 
+@pytest.mark.slow
 def test_risk_shares_a_black_scholes_vega_among_the_quotes():
     Path("held.csv").write_text("strike,maturity,type,quantity\n100,1,call,-3\n", "utf-8")
     line = "risk -m black-scholes held.csv"

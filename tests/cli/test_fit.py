@@ -19,6 +19,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_demo_recovers_its_model_and_price_uses_the_fit():
     outcome = run("calibrate --output fit.json --plot fit.png")
     assert outcome.status == 0, outcome.err

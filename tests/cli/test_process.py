@@ -39,10 +39,10 @@ def test_help_describes_every_flag_model_and_method():
     for command in typer.main.get_command(cli.app).commands.values():
         flags = [flag for flag in command.params if flag.param_type_name == "option"]
         assert all(flag.help or flag.name.startswith("book_") for flag in flags)
-        file = next(each for each in command.params if each.param_type_name == "argument")
-        # As declared, since Click 8.5 drops the help that an older Typer gives an argument.
-        declared = inspect.signature(command.callback).parameters[file.name]
-        assert (declared.default or declared.annotation.__metadata__[0]).help
+        for file in (each for each in command.params if each.param_type_name == "argument"):
+            # As declared, since Click 8.5 drops the help that an older Typer gives an argument.
+            declared = inspect.signature(command.callback).parameters[file.name]
+            assert (declared.default or declared.annotation.__metadata__[0]).help
     lines = [line.strip() for line in run("price --help").out.splitlines()]
     for kind in (getattr(jf, name) for name in jf.__all__):
         is_choice = inspect.isclass(kind) and issubclass(kind, jf.Model | GridMethod)

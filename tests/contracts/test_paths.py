@@ -160,9 +160,14 @@ def test_variance_swaps_agree_with_closed_forms():
     maturity = np.array([0.1, 1, 5])
     expected = 0.05 + 0.01 * np.expm1(-1.5 * maturity) / (1.5 * maturity)
     np.testing.assert_allclose(jf.variance_swap(FELLER, MARKET, maturity), expected, rtol=1e-11)
-    np.testing.assert_allclose(
-        jf.variance_swap(FELLER, MARKET, maturity, 9999), expected, rtol=1e-3
-    )
+
+
+@pytest.mark.slow
+def test_a_variance_swap_with_many_dates_nears_the_continuous_one():
+    maturity = np.array([0.1, 1, 5])
+    expected = 0.05 + 0.01 * np.expm1(-1.5 * maturity) / (1.5 * maturity)
+    found = jf.variance_swap(FELLER, MARKET, maturity, 9999)
+    np.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
 def _mean_reverting(start, speed, level):

@@ -9,7 +9,7 @@ import pytest
 import jaxfourier as jf
 from jaxfourier.core.settings import enable_x64
 
-from ..cases import MARKET, black_scholes
+from ..cases import MARKET, black_scholes, interpreted
 from ..models.textbook import NeuralVariance
 
 STRIKES, MATURITIES = np.array([60.0, 95.0, 100.0, 130.0]), np.array([0.3, 1.7, 0.3, 0.0])
@@ -59,10 +59,12 @@ def assert_same(found, expected, tolerance=1e-9):
     ],
 )
 def test_the_gradient_matches_the_closed_form(method):
-    found = jax.grad(loss, (0, 1))(pieces(1000), 100.0, method)
-    assert_same(found, jax.grad(exact_loss, (0, 1))(pieces(1000), 100.0))
+    run = interpreted if method is None else jax.jit
+    found = run(jax.grad(loss, (0, 1)))(pieces(1000), 100.0, method)
+    assert_same(found, run(jax.grad(exact_loss, (0, 1)))(pieces(1000), 100.0))
 
 
+@pytest.mark.slow
 def test_the_program_does_not_grow_with_the_parameters():
     def lines(count):
         return jax.jit(jax.grad(loss)).lower(pieces(count), 100.0).as_text().count("\n")
@@ -97,6 +99,7 @@ def test_it_agrees_with_columns_through_the_bands_and_at_an_edge():
     assert_same(found, jax.tree.map(jnp.sum, jf.greeks(model, MARKET, calls).model), 1e-8)
 
 
+@pytest.mark.slow
 def test_an_invalid_model_that_is_masked_out_spoils_no_shared_gradient():
     def total(sigmas, spot, add):
         def one(sigma):

@@ -68,6 +68,7 @@ def test_published_calls_and_puts():
 @pytest.mark.parametrize("name", NAMES)
 @settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(seed=st.integers(0, 2**32), t=st.floats(1e-4, 30), units=st.floats(1e-6, 1e6))
+@pytest.mark.quick_only("Heston")
 def test_prices_are_free_of_arbitrage(name, seed, t, units):
     rng = np.random.default_rng(seed)
     model = getattr(jf, name)(**reference.draw(name, rng))

@@ -171,6 +171,7 @@ def test_an_alpha_beyond_the_moments():
         jf.price(jf.BlackScholes(5.0), MARKET, jf.Call(90.0, 30.0), method)
 
 
+@pytest.mark.slow
 def test_traced_an_alpha_spoils_only_the_maturities_whose_moments_explode():
     model, contract = jf.Heston(0.04, 0.5, 0.04, 1.0, 0.5), six(STRIKES, (0.2, 10.0))
     found = jax.jit(lambda m: jf.price(m, MARKET, contract, jf.CarrMadan(N, 800.0, 1.75)))(model)

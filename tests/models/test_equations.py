@@ -56,7 +56,13 @@ def assert_same_function(found, expected, tol):
     np.testing.assert_array_less(gap, tol * (1 + abs(expected)))
 
 
-@pytest.mark.parametrize("name", sorted({case["model"]["type"] for case in CASES}))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (getattr(jf, name) in ROUGH))
+        for name in sorted({case["model"]["type"] for case in CASES})
+    ],
+)
 @pytest.mark.usefixtures("both_ways")
 def test_reference_prices(name):
     for case in (case for case in CASES if case["model"]["type"] == name):

@@ -47,6 +47,7 @@ def test_a_range_ends_where_it_is_said_to(model, names, inside, outside):
             dataclasses.replace(model, **{name: outside})
 
 
+@pytest.mark.slow
 def test_the_rebound_of_a_sum_covers_a_rise_in_any_factor():
     # Jumps of one size: the modulus is least at pi / 0.5, and rises by 2 intensity t after it.
     model = jf.Sum(jf.BlackScholes(0.0), jf.Merton(0.0, 3.0, 0.5, 0.0))

@@ -145,7 +145,7 @@ def by_fourier(x):
 
 
 @pytest.mark.parametrize("second", [jax.hessian, lambda f: jax.jacrev(jax.jacrev(f))])
-@pytest.mark.quick_only("hessian")
+@pytest.mark.slow
 def test_second_derivatives_in_every_field(second):
     found, expected = jax.jit(second(by_fourier)), jax.jit(jax.hessian(lambda x: black_scholes(*x)))
     for x in ([100, 90, 0.5, 0.03, 0.01, 0.2], [100, 100, 1, 0.02, 0.02, 0.3]):
@@ -175,6 +175,7 @@ def test_greeks_of_a_flat_chain_on_a_curve_match_the_closed_form():
     )
 
 
+@pytest.mark.slow
 def test_a_gradient_is_a_model_and_is_not_validated():
     calls = nine(100 * STRIKES, 1.0)
     gradient = jax.grad(lambda model: -jf.price(model, MARKET, calls).sum())(HESTON)

@@ -12,7 +12,7 @@ import pytest
 
 import jaxfourier as jf
 
-from ..cases import HESTON, MARKET, ROOT, altered, black_scholes
+from ..cases import HESTON, MARKET, ROOT, altered, black_scholes, interpreted
 
 MODEL = jf.BlackScholes(0.2)
 RNG = np.random.default_rng(3)
@@ -105,10 +105,10 @@ def test_traced_bad_values_spoil_only_their_own_prices_and_gradients():
     maturity = jnp.array([1.0, 1.0, 1.0, -1.0, jnp.inf])
     good, vega = jax.value_and_grad(black_scholes, 5)(100.0, 90.0, 1.0, 0, 0, 0.2)
 
-    each = jax.jit(jax.vmap(prices, (0, None, None, None)))
+    each = interpreted(jax.vmap(prices, (0, None, None, None)))
     found = each(jnp.array([0.2, -0.2]), spot, strike, maturity)
     np.testing.assert_allclose(found, [[good] + 4 * [np.nan], 5 * [np.nan]], equal_nan=True)
-    first = jax.jit(jax.grad(lambda *a: prices(*a)[0], (0, 1)))(0.2, spot, strike, maturity)
+    first = interpreted(jax.grad(lambda *a: prices(*a)[0], (0, 1)))(0.2, spot, strike, maturity)
     np.testing.assert_allclose(first[0], vega)
     assert np.isnan(first[1]).tolist() == [False, True, False, False, False]
 

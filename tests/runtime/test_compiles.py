@@ -76,6 +76,7 @@ def check(market, contract, rate):
 
 
 @pytest.mark.usefixtures("both_ways")
+@pytest.mark.slow
 def test_every_verb_on_every_shape():
     first, *others = cases()
     check(*first)
@@ -85,6 +86,7 @@ def test_every_verb_on_every_shape():
 
 
 @pytest.mark.usefixtures("both_ways")
+@pytest.mark.slow
 def test_calibration_from_one_quote_to_a_full_chain():
     def fit(count, market):
         quotes = jf.Quotes(*chain(count), implied_vol=0.25, market=market)

@@ -97,20 +97,16 @@ JOBS = {
 @pytest.mark.parametrize("name", JOBS)
 def test_which_jobs_are_large(name, monkeypatch):
     is_large, job = JOBS[name]
-    usual = Executable.map
+    usual = Executable._is_interpreted
 
     def stop(self, is_large, is_new_call):
+        if self._build._function.func.__module__.startswith("jaxfourier.engines.black"):
+            return usual(self, is_large, is_new_call)  # It only reads the quotes.
         raise Chosen(bool(is_large))
 
-    def unless_reading_quotes(self, work, *others):
-        if "elementwise" in work.__qualname__:
-            return usual(self, work, others[0])
-        with monkeypatch.context() as patch:
-            patch.setattr(Executable, "_is_interpreted", stop)
-            return usual(self, work, *others)
-
-    monkeypatch.setattr(Executable, "map", unless_reading_quotes)
-    monkeypatch.setattr(Executable, "__call__", lambda self, pack, flag: stop(self, flag, True))
+    monkeypatch.setattr(Executable, "_is_interpreted", stop)
+    # So that one which an earlier test compiled is asked too.
+    monkeypatch.setattr(Executable, "_was_brief", property(lambda _: False, lambda *_: None), False)
     with pytest.raises(Chosen, match=str(is_large)):
         job()
 

@@ -33,11 +33,12 @@ def test_they_price_as_they_did(stored):
             np.testing.assert_allclose(found, prices, rtol=0, atol=1e-10)
 
 
-class TestReleaseE166bd6:
-    @pytest.fixture(scope="class")
-    def stored(self):
-        return pickle.loads((ROOT / "tests/data/released_e166bd6.pickle").read_bytes())
+@pytest.fixture(scope="module")
+def stored():
+    return pickle.loads((ROOT / "tests/data/released_e166bd6.pickle").read_bytes())
 
+
+class TestReleaseE166bd6:
     def test_every_object_opens_whole(self, stored):
         assert {name: repr(stored[name]) for name in stored["reprs"]} == stored["reprs"]
 
@@ -58,6 +59,7 @@ class TestReleaseE166bd6:
             (tmp_path / "model.json").write_text(text, "utf-8")
             assert repr(tuple(jf.load_model(tmp_path / "model.json"))) == expected
 
+    @pytest.mark.slow
     def test_a_fit_can_be_repeated(self, stored):
         assert stored["fit"].refit([0.3, 0.3, 0.33]).sigma == pytest.approx(0.31, abs=1e-5)
 

@@ -79,6 +79,7 @@ def test_digitals(pays):
     assert abs(jf.price(BSM.model, BSM.market, puts, method) - exact).max() <= 1e-8
 
 
+@pytest.mark.slow
 def test_a_flat_chain_with_its_own_rates_and_an_expired_contract():
     strike, maturity = np.array([0, 45, 50, 55, 60.0]), np.array([1, 0, 0.5, 0.5, 2])
     rate = np.array([0.01, 0.01, 0.02, 0.03, 0.04])

@@ -43,7 +43,7 @@ _TRIAL_PAGES = 64.0
 _TRUSTED_POWER = 0.6
 _BLOCK_ROWS = 128  # Compared with their quotes at once, on a CPU.
 _FEW_COLUMNS = 16  # Up to so many, J'J is summed elementwise rather than by a matrix product.
-_JACOBIAN_ROW = 3  # In a table of details it follows the price, the vol and the accuracy.
+JACOBIAN_ROW = 3  # In a table of details it follows the price, the vol and the accuracy.
 
 
 class ModelFamily(NamedTuple):
@@ -237,7 +237,7 @@ def _linearise(
         found = Inversion.from_rows(cut(table), count + 1)
         residuals, details = _compare(jax.tree.map(cut, rows), problem.options, found, stretch)
         is_quote = (block * width + jnp.arange(width) < expiries.rows)[None]
-        both = jnp.concatenate([residuals[None], details[_JACOBIAN_ROW:]])
+        both = jnp.concatenate([residuals[None], details[JACOBIAN_ROW:]])
         both = keep(jnp.where(is_quote, both, 0))
         own = total(both[:, None] * both[None]) if count <= _FEW_COLUMNS else dot(both, both.T)
         return products + own, lax.dynamic_update_slice_in_dim(table, details, block * width, 1)

@@ -21,6 +21,7 @@ from ...runtime.packet import PER_ENTRY, Capacity, Packet
 from ...runtime.packing import fill
 from ...runtime.program import LARGE, Program
 from ..problem.objective import (
+    JACOBIAN_ROW,
     Details,
     Expiries,
     ModelFamily,
@@ -91,11 +92,12 @@ _solve = Program(_solve_packets, is_steady=True)
 
 
 def _outcome(layout: Layout, problem: Problem, figures: np.ndarray, table: np.ndarray) -> Outcome:
-    (point, values), (cost, converged, steps) = figures[:-3].reshape(2, -1), figures[-3:]
+    point, values, (cost, converged, steps) = np.split(figures, [layout.size, 2 * layout.size])
     table = table[:, : len(problem.rows.vol)].copy()
-    jacobian = np.zeros((table.shape[1], layout.size), table.dtype)
-    jacobian[:, structure(layout).moving] = table[3:].T
-    details = Details(values, table[0], table[1], table[2] != 0, jacobian)
+    price, vol, accurate = table[:JACOBIAN_ROW]
+    jacobian = np.zeros((len(price), layout.size), table.dtype)
+    jacobian[:, structure(layout).moving] = table[JACOBIAN_ROW:].T
+    details = Details(values, price, vol, accurate != 0, jacobian)
     return Outcome(point, cost, converged != 0, int(steps), details)
 
 
