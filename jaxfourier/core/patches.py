@@ -36,33 +36,33 @@ class _Namespace:
 
 
 @dataclass
-class _State:
+class _Findings:
     assignments: int = 0
     intact_at: int = -1  # That count, when all was last found intact.
     was_patched: bool = False
 
 
 _namespaces: dict[str, list[_Namespace]] = {}  # By module.
-_state = _State()
+_findings = _Findings()
 
 
 def note_assignment() -> None:
     """Something may have been patched, or restored."""
-    _state.assignments += 1
+    _findings.assignments += 1
 
 
 def is_patched() -> bool:
     """Whether any code that goes into programs has changed. It takes a millisecond."""
-    assignments = _state.assignments
+    assignments = _findings.assignments
     is_intact = all(each.is_intact() for group in list(_namespaces.values()) for each in group)
-    _state.intact_at = assignments if is_intact else -1
-    _state.was_patched |= not is_intact
+    _findings.intact_at = assignments if is_intact else -1
+    _findings.was_patched |= not is_intact
     return not is_intact
 
 
 def is_as_written() -> bool:
     """Whether no patch has ever been seen. JAX may still hold what it traced under one."""
-    return bool(_namespaces) and not is_patched() and not _state.was_patched
+    return bool(_namespaces) and not is_patched() and not _findings.was_patched
 
 
 class Watch:
@@ -79,10 +79,10 @@ class Watch:
 
     def patch(self) -> int | None:
         """None, or a number that changes with the patches."""
-        is_quiet = _state.intact_at == _state.assignments
+        is_quiet = _findings.intact_at == _findings.assignments
         if is_quiet and [function.__code__ for function in self._functions] == self._codes:
             return None
-        return _state.assignments if is_patched() else None
+        return _findings.assignments if is_patched() else None
 
 
 def watch_imports() -> None:

@@ -27,7 +27,7 @@ def working_dtype() -> np.dtype:
 def usual_settings() -> Iterator[None]:
     """Without the switches that users turn on to debug their own code.
 
-    The kernels mix real and complex numbers freely, and keep NaN in the room that they do not use.
+    The kernels mix real and complex numbers freely, and keep NaN in the slots that they do not use.
     """
     with (
         jax.numpy_dtype_promotion("standard"),

@@ -92,7 +92,7 @@ class Build:
         """The compiled program, if that takes no compile."""
         with _lock:
             if self._compiled is None and self._key is not None:
-                mappings.make_room()
+                mappings.free_if_scarce()
                 self._compiled = compiler.load(self._key, self._device)
             return self._compiled
 

@@ -27,7 +27,7 @@ def _is_crowded() -> bool:
     return False
 
 
-def make_room() -> None:
+def free_if_scarce() -> None:
     """Before a compile, forget all programs if few mappings are left. They come back as needed."""
     if _is_crowded():
         for release in _holders:

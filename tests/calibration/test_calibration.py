@@ -15,8 +15,8 @@ from scipy import optimize
 import jaxfourier as jf
 from jaxfourier.calibration.problem import objective
 from jaxfourier.calibration.search import programs
-from jaxfourier.runtime.build import Build
 from jaxfourier.core.settings import enable_x64
+from jaxfourier.runtime.build import Build
 
 MARKET = jf.Market(100.0, 0.03, 0.01)
 MATURITY, STRIKE = np.repeat([0.05, 0.25, 0.5, 1.0, 2.0], 9), np.tile(np.linspace(70, 130, 9), 5)

@@ -36,7 +36,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def _compiled_and_as_written(monkeypatch):
     monkeypatch.setenv("JAXFOURIER_COMPILE", "always")
-    monkeypatch.setattr(patches._state, "was_patched", False)
+    monkeypatch.setattr(patches._findings, "was_patched", False)
     assert jf.price  # It imports the code that is watched.
 
 
@@ -111,7 +111,7 @@ def test_what_is_built_under_a_patch_is_not_filed_as_ours(owner, name, value, fo
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(owner, name, value, raising=False)
         compiles(function=lambda static, x: 3 * x, expected=3)
-    patches._state.was_patched = False  # As in a later process.
+    patches._findings.was_patched = False  # As in a later process.
     assert [compiles(), compiles()] == [1, 0]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(owner, name, value, raising=False)

@@ -34,42 +34,42 @@ def test_they_price_as_they_did(stored):
 
 
 @pytest.fixture(scope="module")
-def stored():
+def e166bd6():
     return pickle.loads((ROOT / "tests/data/released_e166bd6.pickle").read_bytes())
 
 
 class TestReleaseE166bd6:
-    def test_every_object_opens_whole(self, stored):
-        assert {name: repr(stored[name]) for name in stored["reprs"]} == stored["reprs"]
+    def test_every_object_opens_whole(self, e166bd6):
+        assert {name: repr(e166bd6[name]) for name in e166bd6["reprs"]} == e166bd6["reprs"]
 
-    def test_every_model_has_the_law_that_it_had(self, stored):
+    def test_every_model_has_the_law_that_it_had(self, e166bd6):
         def log_cf(model):
             return model.log_cf(jnp.array([1.5 - 0.5j]), 0.7)[0]
 
-        found = [interpreted(log_cf)(model) for model in stored["models"]]
-        np.testing.assert_allclose(found, stored["log_cfs"], rtol=1e-11)
+        found = [interpreted(log_cf)(model) for model in e166bd6["models"]]
+        np.testing.assert_allclose(found, e166bd6["log_cfs"], rtol=1e-11)
 
-    def test_every_contract_prices_as_it_did(self, stored):
-        for (market, contract), expected in zip(stored["trades"], stored["prices"], strict=True):
-            found = jf.price(stored["model"], market, contract)
+    def test_every_contract_prices_as_it_did(self, e166bd6):
+        for (market, contract), expected in zip(e166bd6["trades"], e166bd6["prices"], strict=True):
+            found = jf.price(e166bd6["model"], market, contract)
             np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
 
-    def test_its_model_files_open(self, stored, tmp_path):
-        for text, expected in stored["files"]:
+    def test_its_model_files_open(self, e166bd6, tmp_path):
+        for text, expected in e166bd6["files"]:
             (tmp_path / "model.json").write_text(text, "utf-8")
             assert repr(tuple(jf.load_model(tmp_path / "model.json"))) == expected
 
     @pytest.mark.slow
-    def test_a_fit_can_be_repeated(self, stored):
-        assert stored["fit"].refit([0.3, 0.3, 0.33]).sigma == pytest.approx(0.31, abs=1e-5)
+    def test_a_fit_can_be_repeated(self, e166bd6):
+        assert e166bd6["fit"].refit([0.3, 0.3, 0.33]).sigma == pytest.approx(0.31, abs=1e-5)
 
-    def test_a_fit_opens_before_the_package_is_imported(self, stored):
+    def test_a_fit_opens_before_the_package_is_imported(self, e166bd6):
         script = (
             "import pickle; file = open('tests/data/released_e166bd6.pickle', 'rb');"
             "print(pickle.load(file)['fit'])"
         )
         printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
-        assert printed == f"{stored['fit']}\n"
+        assert printed == f"{e166bd6['fit']}\n"
 
 
 def test_a_method_opens_before_the_package_is_imported():

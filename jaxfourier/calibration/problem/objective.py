@@ -38,7 +38,7 @@ LOSSES = ("squared", "huber", "cauchy")
 _SQUARED, _HUBER = LOSSES.index("squared"), LOSSES.index("huber")
 # Outliers can draw a search to jumps of one size with no diffusion, where a pricing costs a
 # thousand ordinary ones. With this small budget of nodes those fail at once, and are avoided.
-_TRIAL_PAGES = 64.0
+_TRIAL_SEGMENTS = 64.0
 # A price counts only while its error is within the pricer's tolerance to this power.
 _TRUSTED_POWER = 0.6
 _BLOCK_ROWS = 128  # Compared with their quotes at once, on a CPU.
@@ -218,7 +218,7 @@ def _linearise(
     stretch, count = stretch[moving], len(moving)
     is_first = (point == problem.start + problem.first_step).all()
     settings = scheme_numbers(
-        problem.options, jnp.where(is_first, Tolerances.most_segments, _TRIAL_PAGES)
+        problem.options, jnp.where(is_first, Tolerances.most_segments, _TRIAL_SEGMENTS)
     )
     smiles = smiles_of(rows, expiries, values, settings)
     if task.side_by_side:

@@ -16,7 +16,7 @@ from ...models.base import Model, dynamics_of
 from ...runtime.dispatch import as_working_floats
 from ...runtime.grouping import GROUP
 from ...runtime.layout import Layout
-from ...runtime.mappings import make_room
+from ...runtime.mappings import free_if_scarce
 from ...runtime.packet import Capacity, Packet
 from ...runtime.packing import Models, Packer, Rows
 from ...runtime.program import Program
@@ -52,7 +52,7 @@ class Dated:
 
     def trace(self, model: Model, leg: Leg[DatedTerms]) -> Valuation | Sensitivities:
         """Under a transformation."""
-        make_room()
+        free_if_scarce()
         layout, leaves = Layout.split(model)
         trades, is_valid = trades_of(jnp, leg)
         pricer = self.pricer(layout, leg)

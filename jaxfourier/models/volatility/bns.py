@@ -29,13 +29,13 @@ class BNS(Model):
     def log_cf(self, u: Array, t: Array) -> Array:
         """ln E[exp(i u X)] for X = ln(S_t / F_t)."""
         iu = 1j * jnp.asarray(u)
-        source, room = 0.5 * iu * (iu - 1), self.rate - self.leverage * iu
-        # The integral over time of 1 / (room - source memory(s)), which is level once the
+        source, headroom = 0.5 * iu * (iu - 1), self.rate - self.leverage * iu
+        # The integral over time of 1 / (headroom - source memory(s)), which is level once the
         # memory has faded to rounding. Written so that decay may be 0.
         faded = -math.log(fast.precision().eps)
-        is_long, gap = self.decay * t > faded, self.decay * room - source
+        is_long, gap = self.decay * t > faded, self.decay * headroom - source
         early = jnp.where(is_long, faded / jnp.where(is_long, self.decay, 1), t)
-        rise = -self._memory(-early) * fast.reciprocal(room)
+        rise = -self._memory(-early) * fast.reciprocal(headroom)
         late = (t - early) * self.decay * fast.reciprocal(jnp.where(is_long, gap, 1))
         integral = rise * fast.log1p_ratio(gap * rise) + late
         growth = self.leverage / (self.rate - self.leverage)

@@ -69,8 +69,8 @@ class SVCJ(Model):
         size = jnp.exp(log_jump_cf(u, self.jump_mean, self.jump_std).real)
         p = -jnp.imag(u)
         of_v = jnp.maximum(moment_coefficient(p, self.kappa, self.sigma, self.rho, t), 0)
-        room = 1 - self.variance_jump * (self.jump_slope * p + of_v)
-        return 2 * self.jump_intensity * t * size / room
+        headroom = 1 - self.variance_jump * (self.jump_slope * p + of_v)
+        return 2 * self.jump_intensity * t * size / headroom
 
     def _dynamics(self) -> Dynamics:
         return Dynamics.opaque(self, self._quadratic_variation)

@@ -122,8 +122,8 @@ def _pad(result: ArrayType, padding_config: Sequence[tuple[int, int, int]]) -> K
 def _window(starts: Sequence[np.integer], sizes: Axes, shape: Axes) -> tuple[slice, ...]:
     """A window that would stick out is moved inside."""
     window = []
-    for wanted, size, room in zip(starts, sizes, shape, strict=True):
-        start = min(max(int(wanted), 0), room - size)
+    for wanted, size, length in zip(starts, sizes, shape, strict=True):
+        start = min(max(int(wanted), 0), length - size)
         window.append(slice(start, start + size))
     return tuple(window)
 
