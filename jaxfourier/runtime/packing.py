@@ -162,12 +162,13 @@ def fill(size: int, parts: Sequence[Numbers]) -> np.ndarray:
     vector = _per_thread.vector(size, working_dtype())
     at = 0
     for part in parts:
-        if type(part) is np.ndarray:
-            vector[at : at + part.size] = part.ravel()
-            at += part.size
-        else:
+        if isinstance(part, float):
             vector[at] = part
             at += 1
+        else:
+            numbers = np.asarray(part).ravel()
+            vector[at : at + numbers.size] = numbers
+            at += numbers.size
     return vector
 
 

@@ -55,10 +55,10 @@ class Structure(NamedTuple):
 def structure(layout: Layout) -> Structure:
     """Which numbers are fitted, and which continue a field, in models with this layout."""
     entries = entries_of(layout.build(np.zeros(layout.size)))
-    return Structure(
-        np.flatnonzero([entry.declared.holds != "break points" for entry in entries]),
-        np.flatnonzero([x.declared.holds == "pieces" and x.name[-3:] != "[0]" for x in entries]),
-    )
+    moves = [entry.declared.holds != "break points" for entry in entries]
+    follows = [x.declared.holds == "pieces" and x.name[-3:] != "[0]" for x in entries]
+    # JAX remembers an array's type from its first trace, so 64 bits would fail once x64 is off.
+    return Structure(*(np.flatnonzero(flags).astype(np.int32) for flags in (moves, follows)))
 
 
 def step_penalty(layout: Layout, point: Array, quotes: Scalar) -> tuple[Array, Array, Array]:

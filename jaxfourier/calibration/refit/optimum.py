@@ -11,6 +11,7 @@ from jax.custom_batching import sequential_vmap
 
 from ...core.arrays import EitherArray, namespace
 from ...core.devices import on_accelerator
+from ...core.settings import usual_settings
 from ...core.validation import POSITIVE, Numbers, is_traced
 from ...engines.fourier.chain import LANE_WIDTH, Chain
 from ...engines.fourier.derivatives import invert
@@ -53,7 +54,7 @@ class Refit:
     def __init__(self, layout: Layout, setup: Setup) -> None:
         self.family, self._target = ModelFamily(layout, setup.feller), setup.target
         self._problem, vol = setup.problem, setup.problem.rows.vol
-        with jax.core.eval_context():
+        with jax.core.eval_context(), usual_settings():
             found = self._prices(self._problem.start)
             self._slopes, tilt = map(np.asarray, self._sensitivity(self._problem.start, vol, found))
         self._problem = self._problem._replace(tilt=tilt.astype(float))
@@ -70,7 +71,9 @@ class Refit:
         box, start = self._problem.box, self._problem.start
         if (direct := on_host(vol)) is not None:
             return layout.build(box.on_host(self._solve(*direct)))
-        return layout.join(_leaves_at(layout, box, start, self._optimum(jnp.asarray(vol, float))))
+        with usual_settings():
+            point = self._optimum(jnp.asarray(vol, float))
+            return layout.join(_leaves_at(layout, box, start, point))
 
     def _checked(self, implied_vol: Numbers) -> EitherArray:
         vol, count = POSITIVE.convert("implied_vol", implied_vol), len(self._target.order)
@@ -95,10 +98,9 @@ class Refit:
             blocks, expiries = programs.arrangement(self._problem.rows.maturity)
             arguments = as_working_floats((self._problem, self._target.weighting, self._slopes))
             return _traced_optimum(self.family, blocks, on_accelerator(), expiries, *arguments, vol)
-        problem = self._problem._replace(
-            rows=self._target.weighting.rows_at(self._problem.rows, *direct)
-        )
-        guess = _guess(self.family, problem, self._slopes @ (vol - self._problem.rows.vol))
+        (vol,), rows = direct, self._problem.rows
+        problem = self._problem._replace(rows=self._target.weighting.rows_at(rows, vol))
+        guess = _guess(self.family, problem, self._slopes @ (vol - rows.vol))
         (outcome,) = programs.solve_all(self.family, [problem._replace(first_step=guess)])
         if not outcome.converged:
             raise ValueError(
@@ -122,6 +124,7 @@ class Refit:
         problem = self._problem._replace(rows=self._problem.rows._replace(vol=vol))
         return sensitivity(self.family, problem, self._target.weighting, point, found)
 
+    @usual_settings()
     def _optimum_jvp(self, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         (vol,) = primals
         point = jnp.asarray(self._optimum(vol), float)

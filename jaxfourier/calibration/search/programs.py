@@ -122,10 +122,9 @@ def solve_all(
     # A power of 8, so that few batch sizes are compiled.
     together = 8 ** -(-(len(problems) - 1).bit_length() // 3) if on_accelerator() else 0
     rows, expiries = int(max(each[-1] for each in starts)), max(map(len, starts))
-    rows, expiries = _capacity(rows, _ROWS), _capacity(expiries, _EXPIRIES)
-    sizes = _Sizes(
-        family, Layout.outline(_settings(problems[0])), rows, expiries, blocks[0], together
-    )
+    capacities = _capacity(rows, _ROWS), _capacity(expiries, _EXPIRIES)
+    settings = Layout.outline(_settings(problems[0]))
+    sizes = _Sizes(family, settings, *capacities, blocks[0], together)
     executable = _solve.bind(sizes, sizes.capacity.size * max(together, 1))
     if together:
         batch = [_pack(sizes, *each).copy() for each in zip(problems, starts, strict=True)]
