@@ -17,7 +17,7 @@ _DTYPES = frozenset(map(np.dtype, "?bBhHiIlLqQfdFD"))  # Not half precision, nor
 # Parameters that do not change the values on a CPU. A rule must take every other by name.
 _HINTS = frozenset(
     {"_split_transpose", "indices_are_sorted", "linear", "precision", "preferred_element_type"}
-    | {"unique_indices", "unroll", "weak_type"}
+    | {"sharding", "unique_indices", "unroll", "weak_type"}
 )
 
 
