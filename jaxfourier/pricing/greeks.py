@@ -7,7 +7,7 @@ from jax import Array
 
 from ..contracts import Contract, TerminalContract
 from ..core.arrays import namespace
-from ..core.record import Record
+from ..core.record import Record, built_quickly
 from ..core.settings import usual_settings
 from ..core.validation import AccuracyWarning, Numbers
 from ..engines.fourier.method import Method
@@ -26,6 +26,7 @@ _NEAR_EDGE = (
 _IN_FLOAT32 = "Float32 is too coarse to resolve it. Turn on jax_enable_x64"
 
 
+@built_quickly
 class Greeks(Record):
     """Prices and their derivatives, each in the shape of the prices.
 

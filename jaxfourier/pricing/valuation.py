@@ -71,7 +71,7 @@ def _sensitivities(
 ) -> Sensitivities:
     legs = contract._legs(market, method_for(contract, method))
     parts = [_of_leg(leg, run(leg.engine.for_greeks(), leg)) for leg in legs]
-    found = jax.tree.map(lambda *fields: functools.reduce(operator.add, fields), *parts)
+    found = functools.reduce(functools.partial(jax.tree.map, operator.add), parts)
     if contract._least_price is None:
         return found
     return found._replace(price=_at_least(contract._least_price, found.price))
