@@ -16,7 +16,6 @@ import jaxfourier as jf
 from jaxfourier.calibration.problem import objective
 from jaxfourier.calibration.search import programs
 from jaxfourier.core.settings import enable_x64
-from jaxfourier.runtime.build import Build
 
 MARKET = jf.Market(100.0, 0.03, 0.01)
 MATURITY, STRIKE = np.repeat([0.05, 0.25, 0.5, 1.0, 2.0], 9), np.tile(np.linspace(70, 130, 9), 5)
@@ -200,10 +199,11 @@ def test_progress_from_a_class_rises_to_its_total(noisy_fit):
     assert calls == [(done, 10) for done in range(11)]
 
 
-def test_new_values_sizes_and_options_compile_nothing(exact, noisy_fit, monkeypatch):
-    monkeypatch.setattr(Build, "__init__", lambda *_: pytest.fail("a new program"))
+def test_new_values_sizes_and_options_compile_nothing(exact, noisy_fit):
+    versions = programs._solve._versions.cache_info().misses
     options = {"weights": "bid-ask", "errors": "price", "loss": "huber", "fixed": {"kappa": 2}}
     fit = jf.calibrate(jf.Heston, quoted(exact, 0.01, slice(9, None)), **options)
+    assert programs._solve._versions.cache_info().misses == versions
     np.testing.assert_allclose(numbers(fit.model), numbers(HESTON), rtol=1e-5)
 
 

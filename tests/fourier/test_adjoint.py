@@ -36,7 +36,7 @@ def pieces(count):
 
 def loss(model, spot, method=None):
     prices = jf.price(model, jf.Market(spot), jf.Put(STRIKES, MATURITIES), method)
-    return (WEIGHTS * prices**2).sum()
+    return (jnp.asarray(WEIGHTS, float) * prices**2).sum()
 
 
 def exact_loss(model, spot):
@@ -61,7 +61,7 @@ def assert_same(found, expected, tolerance=1e-9):
 def test_the_gradient_matches_the_closed_form(method):
     run = interpreted if method is None else jax.jit
     found = run(jax.grad(loss, (0, 1)))(pieces(1000), 100.0, method)
-    assert_same(found, run(jax.grad(exact_loss, (0, 1)))(pieces(1000), 100.0))
+    assert_same(found, jax.jit(jax.grad(exact_loss, (0, 1)))(pieces(1000), 100.0))
 
 
 @pytest.mark.slow

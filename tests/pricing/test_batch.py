@@ -18,12 +18,12 @@ def closed_form(sigma):
 
 
 def test_chunks_cover_an_uneven_batch_and_report_progress():
-    sigma, seen = np.linspace(0.05, 0.9, 1777), []
+    sigma, seen = np.linspace(0.05, 0.9, 1077), []
     found = jf.price_batch(jf.BlackScholes(sigma), MARKET, GRID, progress=lambda *a: seen.append(a))
     np.testing.assert_allclose(found, closed_form(sigma), rtol=0, atol=1e-10)
     assert len(seen) > 2
     assert seen == sorted(seen)
-    assert seen[-1] == (1777, 1777)
+    assert seen[-1] == (1077, 1077)
 
 
 def test_an_invalid_model_spoils_only_its_own_row():

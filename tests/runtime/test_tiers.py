@@ -104,9 +104,14 @@ def test_which_jobs_are_large(name, monkeypatch):
             return usual(self, is_large, is_new_call)  # It only reads the quotes.
         raise Chosen(bool(is_large))
 
+    def run_one(run, pack):
+        return run(pack())
+
     monkeypatch.setattr(Executable, "_is_interpreted", stop)
-    # So that one which an earlier test compiled is asked too.
-    monkeypatch.setattr(Executable, "_was_brief", property(lambda _: False, lambda *_: None), False)
+    # Without the short cut of one that an earlier test has compiled.
+    monkeypatch.setattr(
+        Executable, "__call__", lambda self, pack, flag: self.map(run_one, [pack], flag)[0]
+    )
     with pytest.raises(Chosen, match=str(is_large)):
         job()
 
