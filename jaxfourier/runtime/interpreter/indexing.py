@@ -78,13 +78,15 @@ def _concatenate(_: ArrayType, dimension: int) -> Kernel:
 
 
 @rule("stack")
-def _stack(_: ArrayType, axis: int) -> Kernel:
-    return lambda *parts: np.stack(parts, axis) if axis else np.array(parts)
+def _stack(result: ArrayType, axis: int) -> Kernel:
+    order = (*range(1, axis + 1), 0, *range(axis + 1, len(result.shape)))
+    return lambda *parts: np.array(parts).transpose(order)
 
 
 @rule("unstack")
 def _unstack(_: ArrayType, axis: int) -> Kernel:
-    return lambda x: list(np.moveaxis(x, axis, 0) if axis else x)
+    before = (slice(None),) * axis
+    return lambda x: [x[*before, at] for at in range(x.shape[axis])]
 
 
 @rule("split")
@@ -123,7 +125,9 @@ def _window(starts: Sequence[np.integer], sizes: Axes, shape: Axes) -> tuple[sli
     """A window that would stick out is moved inside."""
     window = []
     for wanted, size, length in zip(starts, sizes, shape, strict=True):
-        start = min(max(int(wanted), 0), length - size)
+        start = int(wanted)
+        if not 0 <= start <= length - size:
+            start = 0 if start < 0 else length - size
         window.append(slice(start, start + size))
     return tuple(window)
 

@@ -3,7 +3,7 @@
 import contextvars
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -16,11 +16,16 @@ _on_each_turn: contextvars.ContextVar[Callable[[], None]] = contextvars.ContextV
 _SEQUENCES = frozenset({"cond", "scan", "sort", "split", "svd", "unstack", "while"})
 
 
+# A kernel, the slots of up to two operands, and its result's. Most operations are of that kind,
+# and unpacking lists would double their cost. Any other is a function of all the slots.
+_Step: TypeAlias = tuple[Callable, int | None, int | None, int]
+
+
 class _Code(NamedTuple):
     """A listing whose values are in reusable slots, so that each is freed when it is done with."""
 
     slots: list[Value | None]  # Before a run: the constants, in their places.
-    steps: list[tuple[Kernel, tuple[int, ...], int | tuple[int, ...]]]
+    steps: list[_Step]
     results: list[int]
 
 
@@ -47,19 +52,13 @@ class Machine:
         constants, steps, results = self._code
         slots: list = constants.copy()
         slots[: len(arguments)] = arguments
-        for kernel, sources, target in steps:
-            # Most have one or two operands, and unpacking a list would double their cost.
-            if len(sources) == 2:
-                found = kernel(slots[sources[0]], slots[sources[1]])
-            elif len(sources) == 1:
-                found = kernel(slots[sources[0]])
+        for kernel, first, second, target in steps:
+            if first is None:
+                kernel(slots)
+            elif second is None:
+                slots[target] = kernel(slots[first])
             else:
-                found = kernel(*[slots[source] for source in sources])
-            if type(target) is int:
-                slots[target] = found
-            else:
-                for place, value in zip(target, found, strict=True):  # type: ignore[arg-type]
-                    slots[place] = value
+                slots[target] = kernel(slots[first], slots[second])
         return [slots[place] for place in results]
 
     @functools.cached_property
@@ -94,8 +93,25 @@ def _assemble(listing: Listing) -> _Code:
                 slots.append(None)
             slot_of[number] = free.pop()
         targets = tuple(slot_of[number] for number in operation.results)
-        code.steps.append((kernel, sources, targets[0] if is_single else targets))
+        code.steps.append(_step(kernel, sources, targets, is_single))
     return code._replace(results=[slot_of[number] for number in listing.results])
+
+
+def _step(
+    kernel: Kernel, sources: tuple[int, ...], targets: tuple[int, ...], is_single: bool
+) -> _Step:
+    if is_single and len(sources) in (1, 2):
+        return kernel, sources[0], sources[1] if sources[1:] else None, targets[0]
+
+    def apply(slots: list) -> None:
+        found = kernel(*[slots[source] for source in sources])
+        if is_single:
+            slots[targets[0]] = found
+        else:
+            for place, value in zip(targets, found, strict=True):
+                slots[place] = value
+
+    return apply, None, None, targets[0]
 
 
 def _runnable(parameter: object) -> object:
