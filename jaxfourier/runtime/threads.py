@@ -23,10 +23,11 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _POLL = 0.1  # Seconds between looks at the clock while waiting.
+_GRACE = 1.0  # Seconds for which an exit by Ctrl-C waits for XLA.
 
 _inboxes: list[queue.SimpleQueue[Callable[[], None]]] = []  # Of the threads that are idle.
 _worker = threading.local()  # `is_abandoned` is set in our own threads only.
-_compiles: set[futures.Future] = set()
+_unfinished: set[futures.Future] = set()
 
 
 def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
@@ -58,17 +59,14 @@ def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterat
 
 def compile_aside(compile_program: Callable[[], Result]) -> Result:
     """Call it on another thread, and wait."""
-    _compiles.add(result := futures.Future[Result]())
-    result.add_done_callback(_compiles.discard)
-    _start(functools.partial(_fulfil, result, as_in_this_thread(compile_program)))
-    return _wait_for(result)
+    return _wait_for(_start(as_in_this_thread(compile_program)))
 
 
 @atexit.register
-def _finish_compiling() -> None:
-    """A normal exit takes the compiler apart, under its feet. One by Ctrl-C does not."""
-    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
-        futures.wait(list(_compiles))
+def _let_xla_finish() -> None:
+    """A thread that comes back from XLA while Python is shutting down crashes the process."""
+    is_interrupted = isinstance(getattr(sys, "last_value", None), KeyboardInterrupt)
+    futures.wait(list(_unfinished), _GRACE if is_interrupted else None)
 
 
 def _fulfil(result: futures.Future[Result], work: Callable[[], Result]) -> None:
@@ -86,14 +84,17 @@ def _wait_for(result: futures.Future[Result]) -> Result:
     return result.result()
 
 
-def _start(task: Callable[[], None]) -> None:
+def _start(task: Callable[[], Result]) -> futures.Future[Result]:
     """On an idle thread or a new one. The standard pool's would keep the process from ending."""
     try:
         inbox = _inboxes.pop()
     except IndexError:
         inbox = queue.SimpleQueue()
         threading.Thread(target=_serve, args=(inbox,), name="jaxfourier", daemon=True).start()
-    inbox.put(task)
+    _unfinished.add(result := futures.Future[Result]())
+    result.add_done_callback(_unfinished.discard)
+    inbox.put(functools.partial(_fulfil, result, task))
+    return result
 
 
 def _serve(inbox: queue.SimpleQueue[Callable[[], None]]) -> None:

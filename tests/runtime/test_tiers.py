@@ -143,7 +143,7 @@ def test_a_long_call_shows_its_progress_on_a_terminal(mode, is_terminal, monkeyp
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-@pytest.mark.parametrize("during", ["compile", "run"])
+@pytest.mark.parametrize("during", ["compile", "run", "short runs"])
 def test_ctrl_c_ends_a_call_that_would_take_many_minutes(during, monkeypatch):
     monkeypatch.setenv("JAXFOURIER_COMPILE", "always")
     script = f"""
@@ -152,10 +152,12 @@ from jaxfourier.runtime.program import Program
 def endless(_, x):
     for n in range({20_000 if during == "compile" else 0}):
         x = jax.lax.optimization_barrier(jax.lax.sin(x))
+    if {during == "short runs"}:
+        return jax.lax.fori_loop(0, 2_000_000, lambda _, x: jax.lax.sin(x), x)
     return jax.lax.while_loop(lambda x: x[0] < 2, jax.lax.sin, x)
 lower = jax.stages.Traced.lower
 jax.stages.Traced.lower = lambda self: (lower(self), print("lowered", flush=True))[0]
-Program(endless).bind(None, 3)(lambda: np.ones(3))
+Program(endless).bind(None, 3).map(lambda run, _: run(np.ones(3)), range(10_000))
 """
     with in_a_new_process(script, stderr=subprocess.PIPE) as process:
         try:
